@@ -1,0 +1,28 @@
+"""The errors that a user's input can cause. Each message names the cause and the way out."""
+
+
+class RuscompileError(ValueError):
+    """The program, a file or an option cannot be used as given."""
+
+
+class NotApplicableError(RuscompileError):
+    """A method cannot handle this goal at all."""
+
+
+class AccuracyError(RuscompileError):
+    """The requested error cannot be met. `best` is the smallest error reached, if known."""
+
+    def __init__(self, message: str, best: float | None = None) -> None:
+        super().__init__(message)
+        self.best = best
+
+
+class WidthError(RuscompileError):
+    """The circuit does not fit the qubits allowed. `best` is the smallest width found."""
+
+    def __init__(self, allowed: int, best: int) -> None:
+        super().__init__(
+            f"the program does not fit in {allowed} qubit{'s' * (allowed != 1)}: the smallest "
+            f"width found is {best}. Allow that many with --max-qubits {best}"
+        )
+        self.best = best

@@ -1,0 +1,66 @@
+"""Traversals of the DAG. Each visits a shared subtree once, and none recurses."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from ruscompile.ir.expr import Expr
+from ruscompile.ir.inputs import Input, Register
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+E = TypeVar("E", bound=Expr)
+
+
+def walk(root: Expr, enter: Callable[[Expr], bool] = lambda _: True) -> list[Expr]:
+    """Every distinct expression, children before parents. Only those that pass `enter` open."""
+    order: list[Expr] = []
+    seen: set[bytes] = set()
+    stack = [(root, False)]
+    while stack:
+        expr, finished = stack.pop()
+        if finished:
+            order.append(expr)
+        elif expr.digest not in seen:
+            seen.add(expr.digest)
+            stack.append((expr, True))
+            if enter(expr):
+                stack.extend((child, False) for child in reversed(expr.children))
+    return order
+
+
+def find(root: Expr, kind: type[E]) -> list[E]:
+    return [expr for expr in walk(root) if isinstance(expr, kind)]
+
+
+def inputs_of(root: Expr) -> tuple[Input, ...]:
+    return tuple(sorted(find(root, Input), key=lambda source: source.name))
+
+
+def reads_superposed(root: Expr) -> bool:
+    return any(register.superposed for register in find(root, Register))
+
+
+def to_networkx(root: Expr) -> nx.DiGraph:
+    """The DAG with an edge from each parent to each child. Nodes are in `walk` order."""
+    import networkx as nx
+
+    graph = nx.DiGraph()
+    order = walk(root)
+    graph.add_nodes_from(order)
+    graph.add_edges_from((parent, child) for parent in order for child in parent.children)
+    return graph
+
+
+def rewrite(root: E, change: Callable[[Any, Any], Expr]) -> E:
+    """Rebuild from the leaves up. `change(original, rebuilt)` gives each expression's stand-in."""
+    done: dict[Expr, Any] = {}
+    for expr in walk(root):
+        done[expr] = change(expr, expr.map_children(done.__getitem__))
+    return done[root]  # type: ignore[no-any-return]
+
+
+def substitute(root: E, replacements: Mapping[Any, Expr]) -> E:
+    return rewrite(root, lambda original, rebuilt: replacements.get(original, rebuilt))

@@ -1,0 +1,115 @@
+"""A whole program: an expression, the error allowed, and what is promised of the target."""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ruscompile.errors import RuscompileError
+from ruscompile.ir import checks
+from ruscompile.ir.expr import Node
+from ruscompile.ir.graph import inputs_of
+from ruscompile.ir.inputs import Input
+from ruscompile.ir.nodes import Operand, as_node
+from ruscompile.ir.text import listing
+
+# How a bound was found, strongest first.
+EVIDENCE = ("analytic", "every input", "grid")
+
+
+@dataclass(frozen=True)
+class Approximation:
+    """How far the nodes' angle lies from the goals that they replaced."""
+
+    error: float = 0.0
+    evidence: str = "analytic"
+
+    def __post_init__(self) -> None:
+        if checks.real(self.error, "an approximation error") < 0 or self.evidence not in EVIDENCE:
+            raise RuscompileError(
+                f"an approximation has an error of 0 or more, and evidence among {EVIDENCE}"
+            )
+
+    def plus(self, other: Approximation) -> Approximation:
+        return Approximation(self.error + other.error, weakest(self.evidence, other.evidence))
+
+
+def weakest(*evidence: str) -> str:
+    return max(evidence, key=EVIDENCE.index)
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Program:
+    """The rotation exp(-i expr X), to within the trace distance `error`.
+
+    `target="zero"` promises that the target starts in |0>. The compiler sets the two keyword
+    fields, so that a saved program keeps inputs that its nodes no longer read, and the error
+    already spent on its goals.
+    """
+
+    expr: Node
+    error: float | None
+    target: str
+    inputs: tuple[Input, ...]
+    approximation: Approximation
+
+    def __init__(
+        self,
+        expr: Operand,
+        error: float | None = None,
+        target: str = "any",
+        *,
+        inputs: Iterable[Input] = (),
+        approximation: Approximation | None = None,
+    ) -> None:
+        if not isinstance(target, str) or target not in ("any", "zero"):
+            raise RuscompileError(f'target must be "any" or "zero", not {reprlib.repr(target)}')
+        node = as_node(expr)
+        self.__dict__.update(
+            expr=node,
+            error=None if error is None else checks.tolerance(error, "error"),
+            target=target,
+            inputs=_distinct([*inputs, *inputs_of(node)]),
+            approximation=approximation or Approximation(),
+        )
+
+    @property
+    def fresh(self) -> bool:
+        return self.target == "zero"
+
+    def replace(self, **changes: Any) -> Program:
+        return Program(**{**self.__dict__, **changes})
+
+    def input_named(self, name: str) -> Input:
+        for source in self.inputs:
+            if source.name == name:
+                return source
+        known = ", ".join(source.name for source in self.inputs)
+        hint = f"its inputs are {known}" if known else "it takes no input"
+        raise RuscompileError(f"the program has no input named {name!r}: {hint}")
+
+    def bind(self, values: Mapping[str, Any]) -> dict[Input, float]:
+        """`values` keyed by input, each checked against that input's domain."""
+        sources = {name: self.input_named(name) for name in values}
+        return {source: source.checked(values[name]) for name, source in sources.items()}
+
+    def __repr__(self) -> str:
+        return f"Program({self.expr!r}, error={self.error}, target={self.target!r})"
+
+    def __str__(self) -> str:
+        header = f"program error={self.error} target={self.target}"
+        return "\n".join([header, *("  " + line for line in listing(self.expr, self.inputs))])
+
+
+def _distinct(inputs: list[Input]) -> tuple[Input, ...]:
+    named: dict[str, Input] = {}
+    for source in inputs:
+        if not isinstance(source, Input):
+            raise RuscompileError(f"an input is an Angle or a Register, not {reprlib.repr(source)}")
+        if named.setdefault(source.name, source) != source:
+            raise RuscompileError(
+                f"two different inputs are both named {source.name}: rename one of them"
+            )
+    return tuple(named[name] for name in sorted(named))

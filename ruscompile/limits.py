@@ -1,0 +1,15 @@
+"""Sizes past which ruscompile refuses, so that it never hangs or fills a disk."""
+
+MAX_NESTING = 32  # loops and caches inside one another
+MAX_NODES = 200_000  # distinct nodes in one program
+MAX_ARGUMENTS = 64  # of one GB or PAR
+MAX_LAYERS = 512  # of one DeepGB
+MAX_WALSH_TERMS = 1 << 17
+MAX_REGISTER_BITS = 48
+MAX_CACHE_BITS = 48
+MAX_REPEATS = 10**15
+MAX_MAGNITUDE = 1e15  # of any number in a program
+MIN_ERROR = 1e-12  # double precision cannot certify less
+MIN_SUCCESS = 1e-12  # a loop less likely to succeed than this counts as endless
+MAX_EXPORT_BYTES = 256 * 2**20
+MAX_INPUT_BYTES = 64 * 2**20
