@@ -59,7 +59,7 @@ class UserFunction:
                     f"{', '.join(self._names)}: name them alike, or give a sympy.Lambda"
                 )
         self.original = expression
-        return sympy.lambdify(self.symbols, expression, ["scipy", "numpy"], dummify=True)  # type: ignore[no-any-return]
+        return sympy.lambdify(self.symbols, expression, ["scipy", "numpy"], dummify=True)
 
     def __call__(self, *angles: Any) -> Any:
         arrays = np.broadcast_arrays(*(np.asarray(angle, dtype=float) for angle in angles))

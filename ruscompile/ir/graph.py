@@ -59,7 +59,7 @@ def rewrite(root: E, change: Callable[[Any, Any], Expr]) -> E:
     done: dict[Expr, Any] = {}
     for expr in walk(root):
         done[expr] = change(expr, expr.map_children(done.__getitem__))
-    return done[root]  # type: ignore[no-any-return]
+    return done[root]
 
 
 def substitute(root: E, replacements: Mapping[Any, Expr]) -> E:

@@ -174,4 +174,4 @@ def _build(record: dict[str, Any], built: dict[str, Expr]) -> Expr:
     fields = [_decode(record[name], built.__getitem__) for name in kind.__dataclass_fields__]
     if kind in _VARIADIC and not isinstance(fields[0], tuple):
         raise RuscompileError("its arguments must be a list")
-    return kind(*fields[0]) if kind in _VARIADIC else kind(*fields)  # type: ignore[no-any-return]
+    return kind(*fields[0]) if kind in _VARIADIC else kind(*fields)

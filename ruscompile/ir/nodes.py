@@ -47,7 +47,8 @@ class Rotation(Node):
         if isinstance(offset, Source):
             offset, pairs = 0.0, [(offset, 1.0), *pairs]
         elif isinstance(offset, Rotation):
-            offset, pairs = offset.offset, [*offset.terms, *pairs]
+            pairs[:0] = offset.terms
+            offset = offset.offset
         merged: dict[Source, float] = {}
         for term in pairs:
             source, coefficient = checks.pair(term, "a term of a Rotation")

@@ -6,9 +6,10 @@ analysis all read this one description.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-from ruscompile.ir.expr import Node
+from ruscompile.ir.expr import Expr, Node
 from ruscompile.ir.nodes import (
     GB,
     OAA,
@@ -64,3 +65,15 @@ def child_runs(node: Node, fresh: bool) -> list[Run]:
 
 def _first_fresh(args: tuple[Node, ...], times: int) -> list[Run]:
     return [run for arg in args for run in (Run(arg, True), Run(arg, False, times - 1))]
+
+
+def map_operands(node: Node, change: Callable[[Any], Expr]) -> Node:
+    """`map_children`, looking through the PAR of an OAA and the parts of a Balanced.
+
+    Those are pieces of their parent's circuit, so a pass must not swap them for another kind.
+    """
+
+    def inside(part: Node) -> Node:
+        return part.map_children(inside if isinstance(part, Neg) else change)
+
+    return node.map_children(inside if isinstance(node, OAA | Balanced) else change)

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections import defaultdict
 
+from ruscompile.errors import RuscompileError
 from ruscompile.ir.expr import Node
 from ruscompile.ir.graph import walk
 from ruscompile.ir.nodes import Add, Neg, Repeat
+from ruscompile.limits import MAX_REPEATS
 
 LINEAR = (Add, Neg, Repeat)
 
@@ -19,6 +21,11 @@ def multiplicities(node: Node) -> dict[Node, int]:
         if isinstance(parent, LINEAR):
             for child in parent.children:
                 counts[child] += counts[parent] * weight(parent)
+                if abs(counts[child]) > MAX_REPEATS:
+                    raise RuscompileError(
+                        f"{child!r} is repeated more than {MAX_REPEATS:,} times, which is the "
+                        "limit: repeat it less"
+                    )
     return {term: counts[term] for term in region if not isinstance(term, LINEAR) and counts[term]}
 
 

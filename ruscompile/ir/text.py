@@ -12,13 +12,15 @@ from ruscompile.ir.nodes import OAA, Add, Balanced, DeepGB, Neg, Repeat, Rotatio
 from ruscompile.ir.stored import Cache, Octave
 
 _MOST_SHOWN = 6
+_DEPTH_SPENT = {Neg: 0.25, Repeat: 0.25, Add: 0.5, OAA: 0.25, Rotation: 0.25}
 
 
-def describe(expr: Expr, depth: int = 3, width: int = 160) -> str:
+def describe(expr: Expr, depth: float = 3, width: int = 160) -> str:
     """One short line. What is deep or long is left out."""
-    if depth == 0 and not isinstance(expr, Input | Rotation):
+    if depth <= 0 and not isinstance(expr, Input | Rotation):
         return f"{type(expr).__name__}(...)"
-    text = _format(expr, lambda child: describe(child, max(depth - 1, 0), width), _MOST_SHOWN)
+    left = depth - _DEPTH_SPENT.get(type(expr), 1)
+    text = _format(expr, lambda child: describe(child, left, width), _MOST_SHOWN)
     return text if len(text) <= width else text[: width - 3] + "..."
 
 

@@ -1,0 +1,52 @@
+"""How far the angle of some nodes lies from the goals that they stand for."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ruscompile.analysis.angles import Evaluator, wrapped
+from ruscompile.analysis.space import COARSE, FINE, Points, Space
+from ruscompile.analysis.walsh import expansion
+from ruscompile.ir import Add, Approximation, Expr, Input, Neg, Node, Register, Walsh
+from ruscompile.ir.graph import inputs_of, reads_superposed
+
+_EVERY_INPUT = 1 << 20
+_EVERY_INPUT_OF_A_SERIES = 1 << 24  # a Walsh series errs differently at each input
+_GRID_MARGIN = 1 + 1e-7  # for the last step of a climb
+_WIDE_REGISTER_MARGIN = 1.01  # low bits make the error rough, so a climb can end short
+
+
+def approximation(
+    nodes: Node, truth: Node, fixed: Mapping[Input, float] | None = None, quick: bool = False
+) -> Approximation:
+    """The largest difference in angle. `quick` looks at few points, to steer a search."""
+    if nodes == truth:
+        return Approximation()
+    difference = Add(nodes, Neg(truth))
+    evaluate, space = Evaluator(difference), Space(inputs_of(difference), fixed)
+    # Between the branches of a superposition, a turn by π is a sign that matters.
+    period = 2 * np.pi if reads_superposed(difference) else np.pi
+
+    def distance(points: Points) -> np.ndarray:
+        return np.abs(wrapped(evaluate(points), period))
+
+    if quick:
+        return Approximation(space.maximum(distance, evaluate.work, COARSE, 0).value, "grid")
+    if space.size > _EVERY_INPUT and (total := _coefficient_sum(difference, space)) is not None:
+        return Approximation(total, "analytic")
+    has_series = any(isinstance(expr, Walsh) for expr in evaluate.order)
+    listable = _EVERY_INPUT_OF_A_SERIES if has_series else _EVERY_INPUT
+    if space.size <= listable:
+        return Approximation(space.maximum(distance, evaluate.work, listable).value, "every input")
+    is_rough = any(isinstance(source, Register) and source.bits > 7 for source in space.free)
+    margin = _WIDE_REGISTER_MARGIN if is_rough else _GRID_MARGIN
+    return Approximation(space.maximum(distance, evaluate.work, FINE).value * margin, "grid")
+
+
+def _coefficient_sum(difference: Expr, space: Space) -> float | None:
+    """For a polynomial in registers, the sizes of its Walsh coefficients add up to a bound."""
+    registers = [source for source in space.inputs if isinstance(source, Register)]
+    terms = expansion(difference, registers)
+    return None if terms is None else sum(abs(coefficient) for coefficient in terms.values())

@@ -1,0 +1,148 @@
+"""The bound on the trace distance between a program's output and the ideal state.
+
+Project the measurement record on one reference record. Each input then keeps the amplitude
+z = overlap · exp(±i·angle error), and loses the weight 1 - |z|². If no input loses more than L, and
+every z lies within r of one point, the distance is at most L/2 + sqrt(L²/4 + r²).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ruscompile.analysis.angles import Evaluator, wrapped
+from ruscompile.analysis.leak import Leak
+from ruscompile.analysis.space import COARSE, FINE, Points, Space
+from ruscompile.ir import Balanced, Cache, Expr, Input, Program, Register, Rotation
+from ruscompile.ir.graph import inputs_of, reads_superposed
+from ruscompile.ir.nodes import Loop
+from ruscompile.ir.program import weakest
+
+_VALUES_IN_MEMORY = 1 << 22
+_GRID_MARGIN = 1.02  # these maxima are not refined between grid points
+_CACHE_OFFSETS = (-1.0, -0.5, 0.0, 0.5, 1.0)  # of each cache's error
+_NEGLIGIBLE_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True)
+class Bound:
+    total: float
+    evidence: str
+    leak: float = 0.0  # the largest weight lost to measurements, or to a Balanced node's failure
+    cache_failure: float = 0.0
+
+
+def error_bound(
+    program: Program, fixed: Mapping[Input, float] | None = None, quick: bool = False
+) -> Bound:
+    """The bound for a program of nodes whose OAA is placed, with its goals' error added."""
+    evaluate = Evaluator(program.expr)
+    caches = [expr for expr in evaluate.order if isinstance(expr, Cache)]
+    superposed = reads_superposed(program.expr)
+    radius = program.approximation.error + _rounding(evaluate)
+    leaky = Loop | Balanced if superposed else Balanced
+    if not caches and not any(isinstance(expr, leaky) for expr in evaluate.order):
+        return Bound(min(radius, 1.0), program.approximation.evidence)
+
+    space = Space(inputs_of(program.expr), fixed)
+    copies = len(_CACHE_OFFSETS) if caches else 1
+    budget = min(
+        COARSE if quick else FINE, max(_VALUES_IN_MEMORY // len(evaluate.order), 1100) // copies
+    )
+    loss, spread = _loss_and_spread(program, evaluate, _two_axes(space, budget), caches, superposed)
+    exhaustive = space.size <= budget and not caches
+    if not exhaustive:
+        loss, spread = loss * _GRID_MARGIN, spread * _GRID_MARGIN
+
+    # A cache that is uncomputed stays entangled wherever its readers told its values apart.
+    coherent = sum(cache.miss_probability for cache in caches if reads_superposed(cache))
+    measured = sum(cache.miss_probability for cache in caches) - coherent
+    lost = loss + (spread**2 + 4 * coherent if coherent else 0)
+    distance = lost / 2 + np.hypot(lost / 2, spread + radius + 2 * coherent)
+    return Bound(
+        min(float(distance.max()) + measured, 1.0),
+        weakest(program.approximation.evidence, "every input" if exhaustive else "grid"),
+        min(float(loss.max()), 1.0),
+        min(coherent + measured, 1.0),
+    )
+
+
+def _is_superposed(source: Input) -> bool:
+    return isinstance(source, Register) and source.superposed
+
+
+def _two_axes(space: Space, budget: int) -> dict[Input, Any]:
+    """Definite inputs down the first axis, and superposed ones along the second."""
+    across = space.restricted(_is_superposed)
+    down = space.restricted(lambda source: not _is_superposed(source))
+    share = budget ** (len(across.free) / max(len(space.free), 1))
+    columns = int(min(across.size, max(share, budget / down.size, 4)))
+    points = {source: values[None, :] for source, values in across.grid(columns).items()}
+    return points | {
+        s: values[:, None] for s, values in down.grid(max(budget // columns, 4)).items()
+    }
+
+
+def _loss_and_spread(
+    program: Program, evaluate: Evaluator, points: Points, caches: list[Cache], superposed: bool
+) -> tuple[Any, Any]:
+    """L and r for each definite input, against the angle of the nodes as written."""
+    shifts: dict[Cache, Any] = {}
+    if caches:
+        points, shifts = _with_cache_errors(evaluate, points, caches, axis=int(superposed))
+    angles = evaluate.angles(points, shifts, stored=True)
+    error = angles[program.expr] - evaluate(points) if caches else 0.0
+    leak = Leak(angles)
+    overlap = leak.log_overlap(program.expr, program.fresh)
+    for cache in caches:
+        runs = (2**cache.bits - 1) * (2 if reads_superposed(cache) else 1)
+        overlap = overlap + runs * leak.log_overlap(cache.node, False)
+    overlap, error = np.broadcast_arrays(np.atleast_2d(overlap), error)
+    loss = np.maximum(-np.expm1(2 * overlap.real), 0).max(axis=1)
+    if not superposed:
+        return loss, np.abs(wrapped(error, np.pi)).max(axis=1)
+    kept = np.expm1(np.concatenate([overlap + 1j * error, overlap - 1j * error], axis=1))
+    centre = sum(
+        unit * (part.max(axis=1) + part.min(axis=1)) / 2
+        for unit, part in ((1, kept.real), (1j, kept.imag))
+    )
+    return loss, np.abs(kept - np.asarray(centre)[:, None]).max(axis=1)
+
+
+def _with_cache_errors(
+    evaluate: Evaluator, points: Points, caches: list[Cache], axis: int
+) -> tuple[Points, dict[Cache, Any]]:
+    """Copies of `points` along `axis`, with the caches off in the directions that add up."""
+    shape = np.broadcast_shapes((1, 1), *(values.shape for values in points.values()))
+
+    def stacked(values: Any, factors: tuple[float, ...]) -> Any:
+        return np.concatenate([np.broadcast_to(values * f, shape) for f in factors], axis=axis)
+
+    shifts = {}
+    for cache in caches:
+        up, down = (evaluate(points, {cache: sign * cache.error}) for sign in (1, -1))
+        direction = np.where(wrapped(up - down, np.pi) < 0, -1.0, 1.0)
+        shifts[cache] = stacked(direction * cache.error, _CACHE_OFFSETS)
+    same = (1,) * len(_CACHE_OFFSETS)
+    return {source: stacked(values, same) for source, values in points.items()}, shifts
+
+
+def _rounding(evaluate: Evaluator) -> float:
+    """Huge angles are not exact in double precision. Ordinary ones add nothing that shows."""
+    reach = sum(_reach(expr) for expr in evaluate.order if isinstance(expr, Rotation))
+    rounding = 4 * math.ulp(reach)
+    return rounding if rounding > _NEGLIGIBLE_ROUNDING else 0.0
+
+
+def _reach(rotation: Rotation) -> float:
+    def size(source: Expr) -> float:
+        if isinstance(source, Register) and source.domain is None:
+            return 2.0**source.bits
+        return max(map(abs, getattr(source, "domain", (math.pi,))))
+
+    reach = abs(rotation.offset) + sum(abs(c) * size(source) for source, c in rotation.terms)
+    return reach if reach > 100 else 0.0
