@@ -1,0 +1,1 @@
+"""The one place where nodes become gates. Only `to_cirq` imports Cirq."""

@@ -1,0 +1,87 @@
+"""The mean and variance of any count, through any nesting of loops.
+
+For one input, a loop's attempts are geometric, and independent of what each attempt costs.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ruscompile.analysis.angles import Evaluator
+from ruscompile.analysis.formulas import success_probability
+from ruscompile.analysis.space import Points
+from ruscompile.costs.models import Counts, priced, step_counts
+from ruscompile.ir import Node
+from ruscompile.lowering.blocks import Lowered
+from ruscompile.lowering.ops import Block, Call
+
+Odds = Mapping[Node, Any]  # each loop's success probability, over the inputs
+_TINY = 1e-30
+
+
+class CostTree:
+    """The blocks of a lowered program, reduced to their own counts and their calls."""
+
+    def __init__(self, lowered: Lowered) -> None:
+        self.lowered = lowered
+        self._evaluate = Evaluator(lowered.program.expr)
+        self.loops = list(dict.fromkeys(block.loop for block in lowered.blocks if block.loop))
+        self.work = self._evaluate.work + 2 * len(lowered.blocks)
+        self._own = {block: _own_counts(block) for block in lowered.blocks}
+        self._calls = {block: _calls(block) for block in lowered.blocks}
+
+    def odds(self, points: Points) -> Odds:
+        angles = self._evaluate.angles(points, stored=True) if self.loops else {}
+        return {loop: np.maximum(success_probability(loop, angles), _TINY) for loop in self.loops}
+
+    def attempts(self, odds: Odds) -> dict[Block, Any]:
+        """How often each block's steps are expected to run."""
+        entries: dict[Block, Any] = {self.lowered.root: 1.0}
+        for block in reversed(self.lowered.blocks):
+            if block.loop:
+                entries[block] = entries[block] / odds[block.loop]
+            for child, times in self._calls[block].items():
+                entries[child] = entries.get(child, 0.0) + times * entries[block]
+        return entries
+
+    def total(self, odds: Odds, each_attempt: Callable[[Block], Any]) -> Any:
+        return sum(runs * each_attempt(block) for block, runs in self.attempts(odds).items())
+
+    def mean(self, odds: Odds) -> Counts:
+        totals: list[Any] = [0.0] * len(Counts._fields)
+        for block, runs in self.attempts(odds).items():
+            for index, count in enumerate(self._own[block]):
+                if count:
+                    totals[index] = totals[index] + count * runs
+        return Counts(*totals)
+
+    def moments(self, odds: Odds, prices: Counts) -> tuple[Any, Any]:
+        """(mean, variance) of the total price."""
+        known: dict[Block, tuple[Any, Any]] = {}
+        for block in self.lowered.blocks:
+            mean, variance = priced(self._own[block], prices), 0.0
+            for child, times in self._calls[block].items():
+                mean, variance = mean + times * known[child][0], variance + times * known[child][1]
+            if block.loop:
+                success = odds[block.loop]
+                mean = mean / success
+                variance = variance / success + (1 - success) * mean**2
+            known[block] = mean, variance
+        return known[self.lowered.root]
+
+
+def _own_counts(block: Block) -> Counts:
+    rows = [Counts(queries=block.queries), *map(step_counts, block.steps)]
+    return Counts(*(float(sum(column)) for column in zip(*rows, strict=True)))
+
+
+def _calls(block: Block) -> Counter[Block]:
+    calls: Counter[Block] = Counter()
+    for step in block.steps:
+        if isinstance(step, Call):
+            calls[step.block] += step.times
+    return calls
