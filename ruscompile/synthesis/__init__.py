@@ -1,0 +1,1 @@
+"""From goals to nodes. `methods` has one module for each family, and `resolve` chooses."""

@@ -1,0 +1,1 @@
+"""The synthesis methods. A module here that defines `METHODS` is found without being listed."""

@@ -1,0 +1,96 @@
+"""Replace loops by the paper's balanced forms, where a superposed register would leak too much.
+
+A loop leaks because its success probability depends on the input. Ballast brings that probability
+to nearly 1/4 for every input, and one round of amplification then brings it to nearly 1.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ruscompile.analysis.angles import Evaluator
+from ruscompile.analysis.formulas import attempt
+from ruscompile.analysis.space import COARSE, Space
+from ruscompile.ir import GB, OAA, PAR, Add, Balanced, Expr, Neg, Node, Program, Repeat, Rotation
+from ruscompile.ir.arithmetic import repeated
+from ruscompile.ir.graph import inputs_of, reads_superposed, to_networkx
+from ruscompile.ir.nodes import unsigned
+from ruscompile.ir.runs import map_operands
+from ruscompile.passes.arrangement import quick_bound
+from ruscompile.passes.simplify import simplify
+
+_MOST_LOOPS = 400  # balancing more than these is slow, and far too costly to run
+
+
+def balance(program: Program) -> Program:
+    """It steps in only where the program misses its error, and only if that helps."""
+    if program.error is None or not reads_superposed(program.expr):
+        return program
+    before = quick_bound(program)
+    if before.total <= program.error or before.leak < (before.total - program.error) / 4:
+        return program
+    balanced = with_balanced_loops(program)
+    return balanced if quick_bound(balanced).total < before.total else program
+
+
+def with_balanced_loops(program: Program) -> Program:
+    program = simplify(program)
+    graph = to_networkx(program.expr)
+    if sum(isinstance(expr, GB | PAR) for expr in graph) > _MOST_LOOPS:
+        return program
+    done: dict[Expr, Any] = {}
+    cores: dict[Expr, GB | PAR] = {}  # each loop with its arguments already balanced
+    for expr in graph:
+        change = done.__getitem__
+        done[expr] = (
+            map_operands(expr, change) if isinstance(expr, Node) else expr.map_children(change)
+        )
+        if isinstance(expr, GB | PAR | OAA) and reads_superposed(expr):
+            core = cores[expr] = done[expr].par if isinstance(expr, OAA) else done[expr]
+            done[expr] = _least_leaky([done[expr], *_single_forms(core)])
+        elif isinstance(expr, Repeat) and isinstance(par := cores.get(unsigned(expr.node)), PAR):
+            done[expr] = _least_leaky([done[expr], *_paired_forms(expr, par, done[expr.node])])
+    return program.replace(expr=done[program.expr])
+
+
+def _least_leaky(forms: list[Node]) -> Node:
+    return min(forms, key=lambda form: quick_bound(Program(form)).total)
+
+
+def _single_forms(core: GB | PAR) -> list[Node]:
+    forms: list[Node] = [_diluted(core)]
+    constants = [arg for arg in core.args if isinstance(arg, Rotation) and not arg.terms]
+    varying = [arg for arg in core.args if arg not in constants]
+    if isinstance(core, GB) and len(varying) == 1 and _is_divisible(varying[0]):
+        ballast = _ballast(varying[0] * math.prod(math.sin(c.offset) for c in constants))
+        forms.append(Balanced([core, ballast, Neg(ballast)]))
+    return forms
+
+
+def _paired_forms(slices: Repeat, par: PAR, single: Node) -> list[Node]:
+    """The ballast of a PAR turns the target too, so alternate slices reverse it."""
+    if len(par.args) != 2 or not all(map(_is_divisible, par.args)):
+        return []
+    ballast = [_ballast(arg) for arg in par.args]
+    pair = Add(Balanced([par, *ballast]), Balanced([par, *map(Neg, ballast)]))
+    sign = -1 if isinstance(slices.node, Neg) else 1
+    return [Add(repeated(pair, sign * (slices.times // 2)), Repeat(single, slices.times % 2))]
+
+
+def _ballast(angle: Node) -> GB:
+    """A gearbox that succeeds with probability (1 + sin²(angle)) / 2."""
+    return GB(angle / 2 + math.pi / 4)
+
+
+def _diluted(core: GB | PAR) -> Balanced:
+    """Constant ballast, which centres the success amplitude on 1/2."""
+    points = Space(inputs_of(core)).grid(COARSE)
+    amplitude = np.abs(attempt(core, Evaluator(core).angles(points))[0])
+    return Balanced([core], math.acos(min(1.0, 1 / float(amplitude.max() + amplitude.min()))))
+
+
+def _is_divisible(node: Node) -> bool:
+    return isinstance(node, Rotation) and node.is_divisible

@@ -1,0 +1,16 @@
+"""Centre each Cache on its node's range, since phase estimation learns an angle modulo π."""
+
+from __future__ import annotations
+
+from ruscompile.analysis.angles import angle_range
+from ruscompile.ir import Cache, Expr, Program
+from ruscompile.ir.graph import rewrite
+
+
+def centre_caches(program: Program) -> Program:
+    def centred(_: Expr, expr: Expr) -> Expr:
+        if not isinstance(expr, Cache) or expr.centre is not None:
+            return expr
+        return expr.replace(centre=round(sum(angle_range(expr.node)) / 2, 6) + 0.0)
+
+    return program.replace(expr=rewrite(program.expr, centred))
