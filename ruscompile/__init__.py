@@ -1,0 +1,48 @@
+"""ruscompile: a compiler for Repeat-Until-Success arithmetic.
+
+An angle θ always means exp(-i θ X), which is rx(2θ). Only the names below are public.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ruscompile.errors import RuscompileError
+from ruscompile.ir import (
+    GB,
+    OAA,
+    PAR,
+    Add,
+    Angle,
+    Cache,
+    DeepGB,
+    Neg,
+    OfflineGB,
+    Program,
+    Register,
+    Repeat,
+    Rotation,
+)
+from ruscompile.ir.goals import approximate, multiply, reciprocal
+from ruscompile.ir.json_form import dumps, loads
+
+if TYPE_CHECKING:
+    from ruscompile.compiler import Compiled, Report, compile
+
+# Loaded on first use, so that writing a program, or asking for --help, imports little.
+_LAZY = {"Compiled": "compiler", "Report": "compiler", "compile": "compiler"}
+
+__all__ = [
+    "GB", "OAA", "PAR", "Add", "Angle", "Cache", "Compiled", "DeepGB", "Neg", "OfflineGB",
+    "Program", "Register", "Repeat", "Report", "Rotation", "RuscompileError", "approximate",
+    "compile", "dumps", "loads", "multiply", "reciprocal",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'ruscompile' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"ruscompile.{_LAZY[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

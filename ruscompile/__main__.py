@@ -1,0 +1,3 @@
+from ruscompile.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,36 @@
+"""The `ruscompile` command. Each subcommand is a module with `execute(program, arguments)`."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from ruscompile.cli.arguments import parser
+from ruscompile.cli.loading import load_program
+from ruscompile.cli.output import guarded_stdout, write_stdout
+from ruscompile.errors import RuscompileError
+
+_USER_ERROR, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        arguments = parser().parse_args(argv)
+        with guarded_stdout(), load_program(arguments.file) as program:
+            if arguments.error is not None:
+                program = program.replace(error=arguments.error)
+            command = importlib.import_module(f"ruscompile.cli.{arguments.command}")
+            text = command.execute(program, arguments)
+        write_stdout(text)
+    except RuscompileError as error:
+        print(f"ruscompile: error: {error}", file=sys.stderr)
+        return _USER_ERROR
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes standard output again on exit, and would complain then.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _BROKEN_PIPE
+    return 0

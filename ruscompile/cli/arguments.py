@@ -1,0 +1,77 @@
+"""The command line's grammar."""
+
+from __future__ import annotations
+
+import argparse
+from importlib import metadata
+from pathlib import Path
+from typing import Any, NoReturn
+
+from ruscompile.errors import RuscompileError
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # A prefix that is unique today could become ambiguous in a later release.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        raise RuscompileError(f"{message}. See `{self.prog} --help`")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(
+        prog="ruscompile",
+        description="Compile the rotation exp(-i f(x) X) to Repeat-Until-Success circuits.",
+    )
+    top.add_argument("--version", action="version", version=f"ruscompile {_version()}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> Any:
+        added = commands.add_parser(name, help=summary, description=summary)
+        add = added.add_argument
+        add("file", type=Path, help="a Python file that defines `program`, or saved IR (.json)")
+        add("--error", type=float, metavar="E", help="the error allowed, in place of the program's")
+        add("--max-qubits", type=int, metavar="N", help="the most qubits, input registers aside")
+        return add
+
+    gates = {"choices": ["rotations", "clifford+t"], "default": "rotations", "help": "the gate set"}
+    assignments = {"action": "append", "default": [], "metavar": "NAME=VALUE"}
+    as_json = {"action": "store_true", "help": "print one JSON object"}
+
+    add = command("build", "compile a program, write it to a file and print its figures")
+    add("-o", "--output", metavar="FILE", help="where to write, or - for standard output")
+    add("--format", choices=["qasm3", "qasm2", "cirq", "ir"], default="qasm3", help="default qasm3")
+    add("--gates", **gates)
+    add("--set", **assignments, help="bind an Angle, as in a=0.3 or a=pi/8")
+    add("--attempts", type=int, metavar="N", help="for qasm2, the attempts of each loop")
+    add("--json", **as_json)
+    add("--verbose", action="store_true", help="show what each pass changed")
+
+    add = command("run", "simulate the compiled circuit, and compare it with the ideal rotation")
+    add(
+        "--set",
+        **assignments,
+        help="an Angle's value or sweep (a=0.3, a=0.1,0.2, a=0:0.5:11), or a Register's raw "
+        "integer or superposition (x=5, x=1,5,9, x=all)",
+    )
+    add("--shots", type=int, metavar="N", help="how many runs to sample")
+    add("--seed", type=int, metavar="S", help="makes the samples repeatable")
+    add("--noise", type=float, metavar="P", help="the error rate of each gate and measurement")
+    add("--exact", action="store_true", help="sum every branch in place of sampling")
+    add("--gates", **gates)
+    add("--json", **as_json)
+
+    add = command("compare", "build a program with every method, and print one table")
+    add("--json", **as_json)
+
+    add = command("report", "write one self-contained HTML page about a program")
+    add("-o", "--output", metavar="FILE", help="where to write, or - for standard output")
+    return top
+
+
+def _version() -> str:
+    try:
+        return metadata.version("ruscompile")
+    except metadata.PackageNotFoundError:
+        return "(not installed)"

@@ -1,0 +1,79 @@
+"""`ruscompile build`."""
+
+from __future__ import annotations
+
+import argparse
+import difflib
+import json
+import sys
+from collections.abc import Iterator
+
+from ruscompile.cli.output import destination, write_file
+from ruscompile.cli.values import assignments, number
+from ruscompile.compiler import Compiled, compile
+from ruscompile.errors import RuscompileError
+from ruscompile.export.text_tree import check_export_size
+from ruscompile.ir import Program
+from ruscompile.ir.json_form import dumps
+
+_SUFFIXES = {"qasm3": ".qasm", "qasm2": ".qasm", "cirq": ".cirq.json", "ir": ".ir.json"}
+_JSON_BYTES_PER_STEP = 400
+_MOST_LINES, _LONGEST_LINE = 40, 200  # of each pass's change
+
+
+def execute(program: Program, arguments: argparse.Namespace) -> str:
+    path = destination(arguments.output, arguments.file, _SUFFIXES[arguments.format])
+    if path is None and arguments.json:
+        raise RuscompileError("--json and -o - both need standard output: give -o a file")
+    if arguments.format == "ir" and (arguments.set or arguments.gates != "rotations"):
+        raise RuscompileError(
+            "saved IR holds nodes, not values or gates: give --set and --gates when you build it"
+        )
+    compiled = compile(
+        program,
+        values={name: number(text, name) for name, text in assignments(arguments.set).items()},
+        gates=arguments.gates,
+        max_qubits=arguments.max_qubits,
+        qasm_version=2 if arguments.format == "qasm2" else 3,
+        attempts=arguments.attempts,
+    )
+    text = _exported(compiled, arguments.format)
+    changes = "".join(f"{line}\n" for line in _changes(compiled)) if arguments.verbose else ""
+    if path is None:
+        print(f"{changes}{compiled.report}", file=sys.stderr)
+        return text
+    write_file(path, text)
+    if arguments.json:
+        print(changes, end="", file=sys.stderr)
+        return json.dumps({**compiled.report.to_dict(), "output": str(path)}, indent=2) + "\n"
+    return f"{changes}{compiled.report}\n{'wrote':<13}{path}\n"
+
+
+def _exported(compiled: Compiled, kind: str) -> str:
+    if kind == "ir":
+        return dumps(compiled.program)
+    if kind != "cirq":
+        return compiled.to_qasm()
+    import cirq
+
+    steps = sum(len(block.steps) for block in compiled._lowered.blocks)
+    check_export_size(steps * _JSON_BYTES_PER_STEP, "Use --format qasm3 or --format ir")
+    return f"{cirq.to_json(compiled.circuit, indent=None)}\n"
+
+
+def _changes(compiled: Compiled) -> Iterator[str]:
+    before = str(compiled._source).splitlines()[1:]
+    for name, program in compiled._solution.plan.trace:
+        after = str(program).splitlines()[1:]
+        yield f"pass {name}: {'no change' if after == before else 'changed'}"
+        # Long listings differ on most lines, and comparing all of them would be quadratic.
+        old, new = (lines[: 10 * _MOST_LINES] for lines in (before, after))
+        diff = [
+            line
+            for line in difflib.unified_diff(old, new, n=0)
+            if line[1] == " " and line[0] != "@"
+        ]
+        yield from (line[:_LONGEST_LINE] for line in diff[:_MOST_LINES])
+        if len(diff) > _MOST_LINES:
+            yield "   ..."
+        before = after

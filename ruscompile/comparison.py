@@ -1,0 +1,54 @@
+"""One program built by every method in turn."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ruscompile.compiler import Report, compile
+from ruscompile.errors import AccuracyError, NotApplicableError, WidthError
+from ruscompile.ir import Goal, Program
+from ruscompile.ir.goals import Options
+from ruscompile.ir.graph import substitute
+from ruscompile.progress import progress_bar
+from ruscompile.synthesis.registry import methods_for
+from ruscompile.synthesis.resolve import outermost_goals
+
+
+@dataclass(frozen=True)
+class Row:
+    """A method with its figures, or with the reason that it does not apply."""
+
+    method: str
+    report: Report | None = None
+    reason: str | None = None
+
+
+def compare(program: Program, max_qubits: int | None = None) -> list[Row]:
+    """Each method replaces that of the outermost goals which it can build. Cheapest first."""
+    goals = outermost_goals(program.expr)
+    if not goals:
+        return [Row("as written", compile(program, max_qubits=max_qubits).report)]
+    names = [method.name for goal in goals for method in methods_for(goal)]
+    names += [goal.method for goal in goals if goal.method != "auto"]
+    rows = []
+    with progress_bar("comparing", len(set(names)), "method") as bar:
+        for name in dict.fromkeys(names):
+            variant = substitute(program.expr, {goal: _using(goal, name) for goal in goals})
+            try:
+                rows.append(
+                    Row(name, compile(program.replace(expr=variant), max_qubits=max_qubits).report)
+                )
+            except (NotApplicableError, AccuracyError, WidthError) as refusal:
+                rows.append(Row(name, reason=str(refusal)))
+            bar.update()
+    return sorted(rows, key=lambda row: row.report.expected_t if row.report else float("inf"))
+
+
+def _using(goal: Goal, name: str) -> Goal:
+    for method in methods_for(goal):
+        if method.name == name:
+            kept = {
+                key: value for key, value in goal.options.given().items() if key in method.options
+            }
+            return goal.replace(method=name, options=Options(**kept))
+    return goal

@@ -1,0 +1,101 @@
+"""Putting a compiled program on a user's own qubits."""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import cirq
+import numpy as np
+import sympy
+
+from ruscompile.compiler.back_ends import Output
+from ruscompile.errors import RuscompileError
+from ruscompile.ir import Angle, Register, checks
+from ruscompile.lowering.to_cirq import Layout, to_cirq
+
+_X = cirq.unitary(cirq.X)
+
+
+def place(
+    output: Output,
+    target: cirq.Qid,
+    bindings: Mapping[str, Any],
+    ancillas: Sequence[cirq.Qid] | None,
+    prefix: str,
+) -> cirq.CircuitOperation:
+    lowered = output.tree.lowered
+    program = lowered.program
+    angles = {}
+    for name, given in bindings.items():
+        source = program.input_named(name)
+        if source in output.values:
+            raise RuscompileError(f"{name} was bound when the program was compiled: leave it out")
+        if isinstance(source, Angle):
+            angles[name] = _angle(source, given)
+    registers = {s.name: _register(s, bindings) for s in program.inputs if isinstance(s, Register)}
+    needed = lowered.qubits - 1
+    if ancillas is None:
+        ancillas = cirq.NamedQubit.range(needed, prefix=f"{prefix}anc")
+    lent = _qubits(ancillas, "ancillas")
+    if len(lent) < needed:
+        raise RuscompileError(
+            f"the circuit needs {needed} ancillas, not {len(lent)}: lend more, or none"
+        )
+    layout = Layout(_qubits([target], "the target")[0], lent[:needed], registers)
+    if len(set(layout.qubits)) < len(layout.qubits):
+        raise RuscompileError(
+            "the target, the registers and the ancillas must all be different qubits"
+        )
+    circuit = to_cirq(lowered, layout, angles, prefix)
+    return cirq.CircuitOperation(circuit.freeze(), use_repetition_ids=False)
+
+
+def _qubits(given: Any, what: str) -> tuple[cirq.Qid, ...]:
+    qubits = (given,) if isinstance(given, cirq.Qid) else checks.sequence(given, what)
+    if not all(isinstance(qubit, cirq.Qid) and qubit.dimension == 2 for qubit in qubits):
+        raise RuscompileError(f"{what} must be given as Cirq qubits, not {reprlib.repr(given)}")
+    return qubits
+
+
+def _register(register: Register, bindings: Mapping[str, Any]) -> tuple[cirq.Qid, ...]:
+    name = register.name
+    qubits = _qubits(bindings.get(name, ()), f"register {name}")
+    if len(qubits) != register.bits:
+        raise RuscompileError(
+            f"register {name} needs {register.bits} qubits, not {len(qubits)}: "
+            f"give them as {name}=[...], lowest bit first"
+        )
+    return qubits
+
+
+def _angle(angle: Angle, given: Any) -> Any:
+    if isinstance(given, sympy.Expr) and given.free_symbols:
+        return given
+    if not isinstance(given, cirq.Gate):
+        return angle.checked(given)
+    unitary = cirq.unitary(given, None)
+    if cirq.qid_shape(given) != (2,) or (unitary is None and not cirq.is_parameterized(given)):
+        raise RuscompileError(
+            f"the gate for {angle.name} must be a unitary on one qubit, not {given!r}"
+        )
+    if unitary is not None:
+        _check_rotation(angle, unitary)
+    return given
+
+
+def _check_rotation(angle: Angle, unitary: Any) -> None:
+    """The circuit and its bound hold only for an X rotation by an angle in the domain."""
+    if not np.allclose(unitary @ _X, _X @ unitary, rtol=0, atol=1e-6):
+        raise RuscompileError(
+            f"the gate for {angle.name} is not a rotation about X: give exp(-i {angle.name} X), "
+            f"which is cirq.rx(2 * {angle.name})"
+        )
+    turned = float(np.angle((unitary[0, 0] - unitary[0, 1]) / (unitary[0, 0] + unitary[0, 1]))) / 2
+    low, high = angle.domain
+    if (turned - low + 1e-9) % np.pi > high - low + 2e-9:
+        raise RuscompileError(
+            f"the gate for {angle.name} turns by {turned:.6g}, outside its domain "
+            f"[{low:g}, {high:g}]: widen the domain. An angle a is cirq.rx(2 * a)"
+        )
