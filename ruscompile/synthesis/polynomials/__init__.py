@@ -1,0 +1,1 @@
+"""What the paper's methods share: series, their coefficients, and circuits for them."""

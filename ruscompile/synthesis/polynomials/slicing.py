@@ -1,0 +1,41 @@
+"""Leaving a formula's slices open, or closing it as the user asked."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from ruscompile.errors import NotApplicableError
+from ruscompile.ir import Goal, Node, Sliced
+from ruscompile.passes.divisibility import black_box_advice, black_boxes, is_divisible, stored
+from ruscompile.synthesis.request import Request
+
+
+def sliced(
+    request: Request,
+    args: Sequence[Node],
+    function: Callable[..., Any],
+    formula: Callable[..., Node],
+) -> Node:
+    """`formula(n, *args)` for the goal's own n, or a Sliced if the error is to choose it."""
+    slices = request.goal.options.slices
+    open_form = Sliced(tuple(args), function, formula)
+    if slices is None and request.error is not None:
+        return open_form
+    if slices is None or slices == 1:
+        return formula(1, *args)
+    return formula(slices, *(divisible(request, open_form, arg, "Slicing") for arg in args))
+
+
+def divisible(request: Request, reader: Node, arg: Node, purpose: str) -> Node:
+    """`arg` in a form that has fractions. `reader` tells how exact it must be."""
+    if is_divisible(arg) or isinstance(arg, Goal):
+        return arg
+    if boxes := black_boxes(arg):
+        raise NotApplicableError(black_box_advice(purpose, boxes[0]))
+    if request.error is None:
+        raise NotApplicableError(
+            f"{purpose} needs fractions of {arg!r}, and a measured node has none: wrap it in "
+            "Cache(node, error, failure), or give the program an error"
+        )
+    return stored(reader, arg, request.own_error() / 2 / len(request.goal.args))
