@@ -15,19 +15,27 @@ from ruscompile.ir import Add, Expr, Goal, Neg, Register, Repeat, Rotation, Wals
 from ruscompile.ir.graph import walk
 from ruscompile.ir.sums import weight
 
+_BITS_PER_PASS = 4
 _TABLE_BITS = 20
 _MOST_PRODUCTS = 2_000_000
 
 
 def walsh_transform(values: Array) -> Array:
     """Unnormalised: it maps coefficients to values, and values to N * coefficients."""
-    result = np.array(values, dtype=float)
-    for level in range(len(result).bit_length() - 1):
-        pairs = result.reshape(-1, 2, 1 << level)
-        total = pairs[:, 0] + pairs[:, 1]
-        np.subtract(pairs[:, 0], pairs[:, 1], out=pairs[:, 1])
-        pairs[:, 0] = total
-    return result
+    result = np.asarray(values, dtype=float)
+    bits = len(result).bit_length() - 1
+    passes = max(-(-bits // _BITS_PER_PASS), 1)
+    for done in range(passes):
+        # Each product transforms the highest bits, and moves them to the lowest places.
+        matrix = _hadamard((bits + done) // passes)
+        result = result.reshape(len(matrix), -1).T @ matrix
+    return result.reshape(-1)
+
+
+@functools.cache
+def _hadamard(bits: int) -> Array:
+    index = np.arange(1 << bits)
+    return 1.0 - 2.0 * (np.bitwise_count(index[:, None] & index) & 1)
 
 
 def offsets(registers: Sequence[Register]) -> dict[Register, int]:

@@ -8,7 +8,7 @@ helper ancillas, the majorities are merged the same way again.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ruscompile.analysis.walsh import set_bits
@@ -39,6 +39,9 @@ class Parity(NamedTuple):
 
     def __xor__(self, other: Parity) -> Parity:
         return Parity(self.mask ^ other.mask, self.odd ^ other.odd)
+
+
+_ZERO, _ONE = Parity(0, False), Parity(0, True)
 
 
 class Majority(NamedTuple):
@@ -74,32 +77,43 @@ def _flagged(terms: Terms, wires: list[Held], controls: list[Held]) -> list[Step
     work = _HELPERS[0]
     flag: Wire = controls[0] if len(controls) == 1 else _HELPERS[1]
     find_flag = [gate("x", *controls, flag)] if len(controls) > 1 else []
+    steps: list[Step] = []
+    held: Parity | None = None  # `work` is flag AND (this XOR target), or else 0
+    flag_phase = 0.0
 
-    def toggle(mask: int, with_target: bool) -> list[Step]:
-        *others, pivot = [wires[bit] for bit in set_bits(mask)] + [TARGET] * with_target
-        fold = [gate("x", wire, pivot) for wire in others]
-        return [*fold, gate("x", flag, pivot, work), *fold]
+    def hold(parity: Parity | None) -> None:
+        change = (held or _ZERO) ^ (parity or _ZERO)
+        read = [wires[bit] for bit in set_bits(change.mask)] + [TARGET] * (None in (held, parity))
+        fold = [gate("x", wire, read[-1]) for wire in read[:-1]]
+        steps.extend([*fold, gate("x", flag, read[-1], work), *fold] if read else [])
+        steps.extend([gate("x", flag, work)] * change.odd)
 
-    steps: list[Step] = [Gate("rz", (flag,), -sum(c for _, c in terms))]
-    previous = 0
-    for index, (mask, coefficient) in enumerate(terms):
-        steps += [*toggle(mask ^ previous, index == 0), Gate("rz", (work,), 2 * coefficient)]
-        previous = mask
+    for size, singles, majorities in _merged(terms):
+        for base, left, right in majorities:
+            hold(base)
+            # NOT left AND NOT right leads on from the majority to the next one's base.
+            steps += [
+                *_toggle_by_and(left, right, work, wires, flag),
+                Gate("rz", (work,), 4 * size),
+            ]
+            steps += _toggle_by_and(left ^ _ONE, right ^ _ONE, work, wires, flag)
+            held = base ^ left ^ right ^ _ONE
+        for single in singles:
+            hold(single)
+            steps.append(Gate("rz", (work,), 2 * size))
+            held = single
+        flag_phase -= size * (len(singles) + 2 * len(majorities))
+    hold(None)
     basis = gate("h", TARGET)
-    return [*find_flag, basis, *steps, *toggle(previous, True), basis, *find_flag]
+    return [*find_flag, Gate("rz", (flag,), flag_phase), basis, *steps, basis, *find_flag]
 
 
 def _series(terms: Terms, wires: list[Held], helpers: int) -> list[Step]:
-    groups: dict[float, list[Parity]] = defaultdict(list)
-    for mask, coefficient in terms:
-        groups[abs(coefficient)].append(Parity(mask, coefficient < 0))
     plain: list[tuple[int, float]] = []
     steps: list[Step] = []
-    for size, parities in groups.items():
-        is_exact = eighths(2 * size) is not None
-        singles, majorities = (parities, []) if is_exact else _add_up(parities)
+    for size, singles, majorities in _merged(terms):
         plain += [(single.mask, -size if single.odd else size) for single in singles]
-        if helpers == 2 and len(majorities) >= 3:
+        if helpers == 2 and len(majorities) >= 3 and eighths(4 * size) is None:
             odd_count = len(majorities) - 1 + len(majorities) % 2
             steps += _merged_majorities(majorities[:odd_count], 2 * size, wires)
             majorities = majorities[odd_count:]
@@ -111,19 +125,27 @@ def _series(terms: Terms, wires: list[Held], helpers: int) -> list[Step]:
     return [*signed_rotations(signed, TARGET), *steps]
 
 
+def _merged(terms: Terms) -> Iterator[tuple[float, list[Parity], list[Majority]]]:
+    """For each size, the parities that rotate by it, and the majorities that rotate by twice it."""
+    groups: dict[float, list[Parity]] = defaultdict(list)
+    for mask, coefficient in terms:
+        groups[abs(coefficient)].append(Parity(mask, coefficient < 0))
+    for size, parities in groups.items():
+        is_exact = eighths(2 * size) is not None
+        yield (size, parities, []) if is_exact else (size, *_add_up(parities))
+
+
 def _add_up(parities: list[Parity]) -> tuple[list[Parity], list[Majority]]:
     """A chain of full adders: what is left at the terms' own size, and the carries."""
     total, *rest = parities
-    singles: list[Parity] = []
     majorities: list[Majority] = []
-    while len(rest) >= 2:
-        first, second = rest.pop(), rest.pop()
-        if total.mask in (first.mask, second.mask):  # the adder needs three different parities
-            singles += [first, second]
-        else:
-            majorities.append(Majority(total, total ^ first, total ^ second))
-            total ^= first ^ second
-    return [total, *singles, *rest], majorities
+    # An adder needs three different parities, and at most one of the rest repeats the total's.
+    while len(pair := [p for p in rest[-3:] if p.mask != total.mask][-2:]) == 2:
+        rest[-3:] = [p for p in rest[-3:] if p not in pair]
+        first, second = pair
+        majorities.append(Majority(total, total ^ first, total ^ second))
+        total ^= first ^ second
+    return [total, *rest], majorities
 
 
 def _merged_majorities(majorities: list[Majority], size: float, wires: list[Held]) -> list[Step]:
@@ -143,8 +165,16 @@ def _merged_majorities(majorities: list[Majority], size: float, wires: list[Held
 
 
 def _toggle_by(majority: Majority, wire: Wire, wires: list[Held]) -> list[Step]:
-    """XOR a majority into `wire`, with its two parities formed in place on the input bits."""
+    """XOR a majority into `wire`."""
     base, left, right = majority
+    linear = [gate("x", wires[bit], wire) for bit in set_bits(base.mask)]
+    return [*linear, *[gate("x", wire)] * base.odd, *_toggle_by_and(left, right, wire, wires)]
+
+
+def _toggle_by_and(
+    left: Parity, right: Parity, wire: Wire, wires: list[Held], *controls: Wire
+) -> list[Step]:
+    """XOR (left AND right AND controls) into `wire`. The parities form in place on the inputs."""
     if not left.mask & ~right.mask:
         left, right = right, left
     pivots = [set_bits(left.mask & ~right.mask)[0], set_bits(right.mask)[0]]
@@ -154,7 +184,4 @@ def _toggle_by(majority: Majority, wire: Wire, wires: list[Held]) -> list[Step]:
             gate("x", wires[bit], wires[pivot]) for bit in set_bits(parity.mask) if bit != pivot
         ]
         fold += [gate("x", wires[pivot])] * parity.odd
-    linear = [gate("x", wires[bit], wire) for bit in set_bits(base.mask)] + [
-        gate("x", wire)
-    ] * base.odd
-    return [*linear, *fold, gate("x", *(wires[pivot] for pivot in pivots), wire), *fold[::-1]]
+    return [*fold, gate("x", *controls, *(wires[pivot] for pivot in pivots), wire), *fold[::-1]]

@@ -1,0 +1,1 @@
+"""Finding a cheap Walsh series: which terms to keep, which to make equal, and where to split."""

@@ -1,0 +1,71 @@
+"""What the lowering of a Walsh series costs, in T gates of the model `rus`."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ruscompile.analysis.space import Array
+from ruscompile.costs.models import MODELS
+
+_EIGHTH_TURN = math.pi / 8
+_TOFFOLI = MODELS["rus"].toffoli
+_TYPICAL_ROTATIONS = 64  # the price of each depends only on the logarithm of their number
+
+
+@dataclass(frozen=True)
+class Prices:
+    """For a series that is conditional on `controls` bits, and may use `helpers` ancillas."""
+
+    rotation: float
+    helpers: int
+    controls: int = 0
+
+    @staticmethod
+    def at(error: float, helpers: int) -> Prices:
+        return Prices(float(MODELS["rus"].prices(_TYPICAL_ROTATIONS, error).rotations), helpers)
+
+    def under(self, controls: int) -> Prices:
+        return replace(self, controls=controls)
+
+    @property
+    def is_flagged(self) -> bool:
+        return 0 < min(self.controls, 2) <= self.helpers
+
+    @property
+    def is_halved(self) -> bool:
+        return self.controls > 0 and not self.is_flagged
+
+    @property
+    def exact_term(self) -> float:
+        """A term that needs one T gate at most."""
+        return 1 + _TOFFOLI * self.is_flagged + self.is_halved
+
+    def nearest_exact(self, sizes: Array) -> Array:
+        step = _EIGHTH_TURN * (2 if self.is_halved else 1)
+        return np.round(sizes / step) * step
+
+    def group(self, count: Any) -> Any:
+        """`count` terms of one size."""
+        majorities = (count - 1) // 2
+        singles = count - 2 * majorities
+        if self.is_flagged:
+            return (singles + majorities) * self.rotation + (singles + 4 * majorities) * _TOFFOLI
+        merged = np.maximum(majorities - 1, 0) // 2 * (self.helpers == 2)
+        toffolis = 2 * majorities + 4 * merged
+        once = (singles + majorities - merged) * self.rotation + toffolis * _TOFFOLI
+        return once * (2 if self.is_halved else 1)
+
+    def series(self, coefficients: Array) -> float:
+        sizes = np.abs(coefficients[coefficients != 0])
+        if not len(sizes):
+            return 0.0
+        is_exact = sizes == self.nearest_exact(sizes)
+        counts = np.unique(sizes[~is_exact], return_counts=True)[1]
+        total = self.group(counts).sum() + is_exact.sum() * self.exact_term
+        if self.is_flagged:  # the phase on the flag; a lone term is halved instead, with no Toffoli
+            total += self.rotation + _TOFFOLI * (1 if len(sizes) > 1 else -1)
+        return float(total + 2 * max(self.controls - 1, 0) * _TOFFOLI)
