@@ -5,6 +5,10 @@ class RuscompileError(ValueError):
     """The program, a file or an option cannot be used as given."""
 
 
+class FunctionError(RuscompileError):
+    """The user's own function fails, so no method could do better."""
+
+
 class NotApplicableError(RuscompileError):
     """A method cannot handle this goal at all."""
 

@@ -9,7 +9,7 @@ import numpy as np
 from ruscompile.analysis.angles import Evaluator, wrapped
 from ruscompile.analysis.space import COARSE, FINE, Points, Space
 from ruscompile.analysis.walsh import expansion
-from ruscompile.ir import Add, Approximation, Expr, Input, Neg, Node, Register, Walsh
+from ruscompile.ir import Add, Approximation, DeepGB, Expr, Input, Neg, Node, Register, Walsh
 from ruscompile.ir.graph import inputs_of, reads_superposed
 
 _EVERY_INPUT = 1 << 20
@@ -36,8 +36,9 @@ def approximation(
         return Approximation(space.maximum(distance, evaluate.work, COARSE, 0).value, "grid")
     if space.size > _EVERY_INPUT and (total := _coefficient_sum(difference, space)) is not None:
         return Approximation(total, "analytic")
-    has_series = any(isinstance(expr, Walsh) for expr in evaluate.order)
-    listable = _EVERY_INPUT_OF_A_SERIES if has_series else _EVERY_INPUT
+    kinds = {type(expr) for expr in evaluate.order}
+    is_series = Walsh in kinds and DeepGB not in kinds  # a DeepGB is too slow to list that far
+    listable = _EVERY_INPUT_OF_A_SERIES if is_series else _EVERY_INPUT
     if space.size <= listable:
         return Approximation(space.maximum(distance, evaluate.work, listable).value, "every input")
     is_rough = any(isinstance(source, Register) and source.bits > 7 for source in space.free)

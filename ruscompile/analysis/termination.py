@@ -10,7 +10,7 @@ import numpy as np
 from ruscompile.analysis.angles import Evaluator
 from ruscompile.analysis.formulas import success_probability
 from ruscompile.analysis.space import COARSE, Peak, Points, Space, affordable, show_point
-from ruscompile.errors import RuscompileError
+from ruscompile.errors import NotApplicableError
 from ruscompile.ir import PAR, DeepGB, Expr, Input
 from ruscompile.ir.graph import inputs_of
 from ruscompile.limits import MIN_SUCCESS
@@ -48,7 +48,7 @@ def check_termination(root: Expr) -> None:
             cause = (
                 "one argument is 0 where another is π/2" if isinstance(loop, PAR) else "|q| is 1"
             )
-            raise RuscompileError(
+            raise NotApplicableError(
                 f"{loop!r} can never succeed{where}, so its loop would not end ({cause}): "
                 "narrow the domain, or change the arguments"
             )

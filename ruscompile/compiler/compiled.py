@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from ruscompile.compiler.back_ends import Output
 from ruscompile.compiler.figures import Report, rounded_up
+from ruscompile.export.text_tree import SHARING_ADVICE, check_export_size
 from ruscompile.ir import Angle, Program
 from ruscompile.lowering.ops import Bit
 from ruscompile.synthesis.resolve import Solution
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
     from ruscompile.lowering.to_cirq import Layout
 
+_LEAST_BYTES_PER_STEP = 10
 _placements = itertools.count(1)  # shared by all programs, so that no two placements clash
 
 
@@ -100,6 +102,8 @@ class Compiled:
         from ruscompile.lowering.to_cirq import key_names
 
         output = self._output
+        # The printers know the exact size. This refuses at once what is far too large.
+        check_export_size(_LEAST_BYTES_PER_STEP * self._lowered.steps_written_out, SHARING_ADVICE)
         start = "in |0>" if self.program.fresh else "in any state"
         notes = [
             f"Written by ruscompile. It applies exp(-i f X) to a target {start}, where",

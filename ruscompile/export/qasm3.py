@@ -13,7 +13,7 @@ from typing import NamedTuple
 import cirq
 
 from ruscompile.export.gates import comment, comments, condition_key, loop_flag, operations, spell
-from ruscompile.export.text_tree import Nested, Text
+from ruscompile.export.text_tree import SHARING_ADVICE, Nested, Text
 from ruscompile.lowering.to_cirq import Layout
 
 _CONTROLLED = {("x", 1): "cx", ("x", 2): "ccx", ("z", 1): "cz"}
@@ -31,9 +31,7 @@ def to_qasm3(
     header += [f"input float[64] in_{name};" for name in angles]
     header += [f"qubit[{size}] {name};" for name, size in registers.items() if size]
     header += [f"bit[{body.bits}] c;"] if body.bits else []
-    return Text([*header, "", Nested(body.text)]).render(
-        "OpenQASM cannot share a subtree: use --format cirq or --format ir, or nest less"
-    )
+    return Text([*header, "", Nested(body.text)]).render(SHARING_ADVICE)
 
 
 class _Body(NamedTuple):

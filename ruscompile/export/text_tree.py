@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ruscompile.errors import RuscompileError
 from ruscompile.limits import MAX_EXPORT_BYTES
 
+SHARING_ADVICE = "OpenQASM cannot share a subtree: use --format cirq or --format ir, or nest less"
 _INDENT = "  "
 _SMALL = 1 << 16  # text up to this size is joined once and reused
 

@@ -21,7 +21,7 @@ def is_number(value: Any) -> bool:
 def real(value: Any, what: str) -> float:
     if not is_number(value):
         raise RuscompileError(f"{what} must be a real number, not {reprlib.repr(value)}")
-    if not abs(value) <= MAX_MAGNITUDE:
+    if not abs(value if isinstance(value, int) else float(value)) <= MAX_MAGNITUDE:
         raise RuscompileError(
             f"{what} is {reprlib.repr(value)}: give a finite number of size at most "
             f"{MAX_MAGNITUDE:g}"
@@ -30,6 +30,7 @@ def real(value: Any, what: str) -> float:
 
 
 def whole(value: Any, what: str, low: int, high: int) -> int:
+    value = value.item() if is_number(value) and hasattr(value, "item") else value
     if not (is_number(value) and low <= value <= high and value == math.floor(value)):
         raise RuscompileError(
             f"{what} must be a whole number from {low:,} to {high:,}, not {reprlib.repr(value)}"

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ruscompile.errors import RuscompileError
+from ruscompile.errors import FunctionError, RuscompileError
 from ruscompile.ir.expr import Node
 from ruscompile.ir.inputs import Input, Register
 from ruscompile.ir.nodes import Rotation
 
-_SPOT_CHECKS = 3
+_SPOT_CHECKS = 7
 
 
 class UserFunction:
@@ -73,7 +73,7 @@ class UserFunction:
         if bad.any():
             first = int(bad.argmax())
             value = values[first] if values[first].imag else values[first].real
-            raise RuscompileError(
+            raise FunctionError(
                 f"the function is {value} at {self._where([c[first] for c in columns])}: it must "
                 "be finite and real on the whole domain. Narrow the domain, or define it there"
             )
@@ -93,7 +93,7 @@ class UserFunction:
                 alone = complex(self.plain(*(column[index] for column in columns)))
             except Exception:
                 continue
-            if abs(alone - result[index]) > 1e-9 * (1 + abs(alone)):
+            if np.isfinite(alone) and not np.isclose(alone, result[index], 1e-9, 1e-9):
                 return None
         return result * 1.0
 
@@ -108,7 +108,7 @@ class UserFunction:
         except Exception as failure:
             frames = traceback.extract_tb(failure.__traceback__)[1:]
             place = f" ({frames[0].filename}, line {frames[0].lineno})" if frames else ""
-            raise RuscompileError(
+            raise FunctionError(
                 f"the function{place} fails at {self._where(point)} with "
                 f"{type(failure).__name__}: {failure}. It must take {len(values)} number(s) and "
                 "give one real number, on the whole domain"

@@ -177,6 +177,14 @@ class Lowered:
         """The target and every ancilla. Input registers are not counted."""
         return self.root.width + len(self.held)
 
+    @property
+    def steps_written_out(self) -> int:
+        """The number of steps with every shared block copied to where it is used."""
+        sizes: dict[Block, int] = {}
+        for block in self.blocks:
+            sizes[block] = sum(sizes[s.block] if isinstance(s, Call) else 1 for s in block.steps)
+        return sizes[self.root]
+
 
 def _children_first(root: Block) -> list[Block]:
     order: dict[Block, None] = {}

@@ -13,12 +13,12 @@ from ruscompile.analysis.bound import error_bound
 from ruscompile.analysis.formulas import success_probability
 from ruscompile.analysis.space import COARSE, Space, affordable
 from ruscompile.costs.summary import expected_t
-from ruscompile.errors import RuscompileError
+from ruscompile.errors import RuscompileError, WidthError
 from ruscompile.ir import OAA, PAR, Cache, Expr, Node, Program, Rotation
 from ruscompile.ir.graph import reads_superposed, to_networkx
 from ruscompile.ir.nodes import Loop
 from ruscompile.ir.runs import child_runs, map_operands
-from ruscompile.passes.arrangement import arrange, quick_bound
+from ruscompile.passes.arrangement import arrange, placed, quick_bound
 from ruscompile.passes.simplify import simplify
 
 _MOST_TRIALS = 12
@@ -45,18 +45,21 @@ def _best_cache(program: Program, error: float, max_qubits: int | None) -> Progr
     runs = {node: n for node, n in _expected_runs(plain).items() if n > max(_LEAST_RUNS, 1 / error)}
     if not runs or (slack := error - quick_bound(plain).total) <= 0:
         return None
-    best, lowest = None, expected_t(arrange(plain))
+    trials = []
     # The least used come first: they hold the most, and a cache of them removes the most.
     for node in sorted(runs, key=runs.__getitem__)[:_MOST_TRIALS]:
-        with contextlib.suppress(RuscompileError):  # too fine a cache, or too wide a circuit
+        with contextlib.suppress(RuscompileError):  # it would need too many bits
             cache = sized_cache(plain.expr, node, slack)
-            if 2**cache.bits >= runs[node]:
-                continue
-            trial = _with_cache(plain, cache)
-            arranged = arrange(trial, max_qubits)
-            if (cost := expected_t(arranged)) < lowest and error_bound(arranged).total <= error:
-                best, lowest = trial, cost
-    return best
+            if 2**cache.bits < runs[node]:
+                trial = _with_cache(plain, cache)
+                trials.append((expected_t(placed(trial)), trial))
+    for cost, trial in sorted(trials, key=lambda found: found[0]):
+        if cost >= expected_t(placed(plain)):
+            break
+        with contextlib.suppress(WidthError):
+            if error_bound(arrange(trial, max_qubits)).total <= error:
+                return trial
+    return None
 
 
 def _with_cache(program: Program, cache: Cache) -> Program:

@@ -52,7 +52,10 @@ def _place(expr: Expr, start: Start, placed: dict[Expr, dict[Start, Any]]) -> Ex
         case PAR() | OfflineGB():
             return expr.map_children(under(Start.FRESH))
         case Add(terms):
-            return Add(*first_apart(terms, start))
+            parts = first_apart(terms, start)
+            if isinstance(parts[0], Add) and isinstance(terms[0], Repeat):
+                parts[:1] = parts[0].terms  # its first slice was peeled off; keep the sum flat
+            return Add(*parts)
         case Neg():
             return expr.map_children(under(start))
         case Repeat(node, times):

@@ -9,7 +9,13 @@ from dataclasses import dataclass, replace
 from ruscompile.analysis.angles import tolerable_shift
 from ruscompile.analysis.approximation import approximation
 from ruscompile.costs.summary import expected_t
-from ruscompile.errors import AccuracyError, NotApplicableError, RuscompileError, WidthError
+from ruscompile.errors import (
+    AccuracyError,
+    FunctionError,
+    NotApplicableError,
+    RuscompileError,
+    WidthError,
+)
 from ruscompile.ir import (
     GB,
     PAR,
@@ -31,7 +37,6 @@ from ruscompile.synthesis.registry import method_of, methods_for
 from ruscompile.synthesis.request import Request
 
 _TIGHTENINGS = (1.0, 0.25, 0.02)  # of the goals' shares, when their parts together miss the error
-_REFUSALS = (NotApplicableError, AccuracyError, WidthError)
 
 
 @dataclass(frozen=True)
@@ -145,7 +150,9 @@ def _cheapest(program: Program, goal: Goal, max_qubits: int | None, cost_limit: 
             continue  # with no error to meet, the cheapest circuit would be the worst one
         try:
             solution = _solve(program.replace(expr=candidate), goal, max_qubits, cost_limit)
-        except _REFUSALS as refusal:
+        except FunctionError:
+            raise
+        except RuscompileError as refusal:
             refused[candidate.method] = refusal
             continue
         cost = expected_t(solution.plan.program, quick=False)
