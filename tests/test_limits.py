@@ -1,0 +1,55 @@
+import cirq
+import pytest
+from cases import a
+
+import ruscompile as rc
+from ruscompile.limits import MAX_NESTING
+
+
+def nest(build, depth):
+    node = a
+    for _ in range(depth):
+        node = build(node)
+    return rc.Program(node)
+
+
+def test_nesting_past_the_limit_is_refused_without_recursion():
+    program = nest(rc.GB, 5000)
+    assert len(repr(program)) < 200
+    with pytest.raises(rc.RuscompileError, match="nested 5,000 deep, and the limit is 32"):
+        rc.compile(program)
+
+
+def test_nesting_at_the_limit_compiles_but_is_too_large_for_qasm():
+    compiled = rc.compile(nest(lambda node: rc.GB(0.1 - 2 * node / 1), MAX_NESTING))
+    assert len(compiled.circuit.all_qubits()) == MAX_NESTING + 1
+    assert rc.loads(rc.dumps(compiled.program)) == compiled.program
+    with pytest.raises(rc.RuscompileError, match=r"too large.*--format ir"):
+        compiled.to_qasm()
+
+
+def test_each_placement_of_a_shared_body_counts_toward_the_circuit_size(monkeypatch):
+    monkeypatch.setattr("ruscompile.lowering.to_cirq.MAX_OPERATIONS", 1000)
+    assert rc.compile(nest(rc.GB, 12)).on(cirq.LineQubit(0)).qubits
+    with pytest.raises(rc.RuscompileError, match="more than 1,000 distinct operations"):
+        rc.compile(nest(lambda node: rc.GB(node, node, node), 12)).on(cirq.LineQubit(0))
+
+
+def test_a_million_slices_are_not_unrolled_into_qasm2():
+    compiled = rc.compile(rc.Program(10**6 * rc.GB(a)), values={"a": 0.5}, qasm_version=2)
+    with pytest.raises(rc.RuscompileError, match=r"too large.*qasm3"):
+        compiled.to_qasm()
+
+
+def test_long_and_doubling_sums_need_no_recursion():
+    assert rc.compile(nest(lambda node: -(node + rc.GB(a)), 4000)).program.expr == rc.Rotation(a)
+    assert rc.compile(nest(lambda node: rc.Add(node, node), 40)).program.expr == 2**40 * a
+    with pytest.raises(rc.RuscompileError, match="repeated more than"):
+        rc.compile(nest(lambda node: rc.Add(node, node), 3000))
+
+
+def test_angles_beyond_double_precision_are_not_called_exact():
+    program = rc.Program(rc.Register("x", 48) * 1.1)
+    assert rc.compile(program).report.error_bound > 1e-3
+    with pytest.raises(rc.RuscompileError, match="double precision"):
+        rc.compile(program, error=1e-6)
