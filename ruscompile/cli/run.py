@@ -1,0 +1,178 @@
+"""`ruscompile run`."""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+import json
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ruscompile.cli.values import assignments, number
+from ruscompile.compiler import Compiled, compile
+from ruscompile.compiler.figures import rounded_up
+from ruscompile.errors import RuscompileError
+from ruscompile.ir import Angle, Input, Program, checks
+from ruscompile.progress import progress_bar
+from ruscompile.simulation import Simulation
+from ruscompile.simulation.driver import Run
+from ruscompile.simulation.experiment import check_values
+
+_MOST_POINTS = 10_000
+_MOST_ROWS, _MOST_LOOPS = 32, 12  # in text; --json has them all
+
+
+def execute(program: Program, arguments: argparse.Namespace) -> str:
+    texts = assignments(arguments.set)
+    given = {name: _parsed(program.input_named(name), text) for name, text in texts.items()}
+    angles = [s.name for s in program.inputs if isinstance(s, Angle) and s.name in given]
+    count = math.prod(len(given[name]) for name in angles)
+    if count > _MOST_POINTS:
+        raise RuscompileError(
+            f"a sweep of {count:,} points is over the limit of {_MOST_POINTS:,}: take fewer"
+        )
+    combinations = itertools.product(*(given[name] for name in angles))
+    points = [dict(zip(angles, combination, strict=True)) for combination in combinations]
+    check_values(program, given | points[0])  # before compiling, which can take a while
+    results = _simulate(program, given, points, arguments)
+
+    swept = [name for name in angles if any(mark in texts[name] for mark in ",:")]
+    if arguments.json:
+        return json.dumps(_as_data(points, results, swept, arguments.noise), indent=2) + "\n"
+    lines = _sweep(points, results, swept) if swept else _single(results[0])
+    return "\n".join([*lines, *_labelled(_how(results[0], arguments.noise))]) + "\n"
+
+
+def _parsed(source: Input, text: str) -> Any:
+    """An Angle's points, or what `simulate` takes for a Register."""
+    name = source.name
+    if not isinstance(source, Angle):
+        return "all" if text == "all" else [number(part, name) for part in text.split(",")]
+    if text == "all" or text.count(":") not in (0, 2):
+        raise RuscompileError(
+            f"{name} is an Angle: give it a value, a list such as {name}=0.1,0.2, "
+            f"or a sweep FIRST:LAST:COUNT such as {name}=0:0.5:11"
+        )
+    if ":" not in text:
+        return [source.checked(number(part, name)) for part in text.split(",")]
+    first, last, count = (number(part, name) for part in text.split(":"))
+    count = checks.whole(count, f"the number of points in the sweep of {name}", 2, _MOST_POINTS)
+    return np.linspace(source.checked(first), source.checked(last), count).tolist()
+
+
+def _simulate(
+    program: Program,
+    given: dict[str, Any],
+    points: list[dict[str, float]],
+    arguments: argparse.Namespace,
+) -> list[Simulation]:
+    def built(values: dict[str, float] | None) -> Compiled:
+        gates, max_qubits = arguments.gates, arguments.max_qubits
+        return compile(program, values=values, gates=gates, max_qubits=max_qubits)
+
+    # Clifford+T gates hold their angles, so each point is a circuit of its own.
+    shared = built(None) if arguments.gates == "rotations" else None
+    options = (arguments.shots, arguments.seed, arguments.noise, arguments.exact, len(points))
+    runs = [Run(shared or built(point), given | point, *options) for point in points]
+    if len(runs) == 1:
+        return [runs[0].finish()]
+    results = []
+    with progress_bar("sweeping", len(runs), "point") as bar:
+        while runs:
+            results.append(runs.pop(0).finish())
+            bar.update()
+    return results
+
+
+def _as_data(
+    points: list[dict[str, float]], results: list[Simulation], swept: list[str], noise: float | None
+) -> dict[str, Any]:
+    if not swept:
+        return results[0].to_dict() | {"noise": noise or 0.0}
+    return {
+        "angle": [result.angle for result in results],
+        "ideal": [result.ideal for result in results],
+        "distance": max(result.distance for result in results),
+        "error_bound": max(result.error_bound for result in results),
+        "attempts": [result.attempts for result in results],
+        "noise": noise or 0.0,
+        "rows": [{"values": at} | r.to_dict() for at, r in zip(points, results, strict=True)],
+    }
+
+
+def _single(result: Simulation) -> list[str]:
+    rows = [
+        ("distance", f"{_distance(result)} from the ideal state"),
+        ("error bound", f"{rounded_up(result.error_bound)}, without noise"),
+    ]
+    if result.dirty_probability > 1e-12:
+        rows.append(("ancillas", f"left dirty with probability {result.dirty_probability:.3g}"))
+    loops = sorted(result.attempts.items(), key=lambda item: -item[1])
+    lines = [f"{mean:.4f}  {label}" for label, mean in loops[:_MOST_LOOPS]]
+    lines += _left_out(len(loops) - _MOST_LOOPS, "loops")
+    rows += [("" if index else "attempts", line) for index, line in enumerate(lines)]
+    if len(result.branches) == 1:
+        return _labelled([("angle", _angle(result.angle)), ("ideal", _angle(result.ideal)), *rows])
+    first, shown = result.branches[0].values, result.branches[:_MOST_ROWS]
+    names = [name for name, value in first.items() if isinstance(value, int)]
+    cells = [[*(str(b.values[n]) for n in names), _angle(b.angle), _angle(b.ideal)] for b in shown]
+    more = _left_out(len(result.branches) - _MOST_ROWS, "values")
+    return [*_table([*names, "angle", "ideal"], cells), *more, "", *_labelled(rows)]
+
+
+def _sweep(
+    points: list[dict[str, float]], results: list[Simulation], swept: list[str]
+) -> list[str]:
+    is_definite = len(results[0].branches) == 1
+    heads = [*swept, *["angle", "ideal"] * is_definite, "distance", "most attempts"]
+    cells = [
+        [
+            *(f"{point[name]:.6g}" for name in swept),
+            *[_angle(result.angle), _angle(result.ideal)] * is_definite,
+            _distance(result),
+            f"{max(result.attempts.values()):.4f}" if result.attempts else "no loop",
+        ]
+        for point, result in zip(points, results, strict=True)
+    ]
+    bound = rounded_up(max(result.error_bound for result in results))
+    return [*_table(heads, cells), "", *_labelled([("error bound", f"{bound}, without noise")])]
+
+
+def _how(result: Simulation, noise: float | None) -> list[tuple[str, str]]:
+    where = "on a sparse state" if result.simulator == "sparse" else f"in {result.simulator}"
+    how = f"{result.shots:,} shot{'s' * (result.shots != 1)} {where}" if result.shots else "exactly"
+    rows = [("simulated", how)]
+    if noise:
+        has_register = any(isinstance(value, int) for value in result.branches[0].values.values())
+        kinds = "; input registers take phase flips only" * has_register
+        rows.append(("noise", f"{noise:g} for each qubit of a gate, and each measurement{kinds}"))
+    return rows
+
+
+def _distance(result: Simulation) -> str:
+    """Rounding is not shown as if it were a measured distance."""
+    uncertainty = result.uncertainty or 0.0
+    if result.distance < 1e-12 and uncertainty < 1e-12:
+        return "under 1e-12"
+    shows = uncertainty > 1e-3 * result.distance
+    return f"{result.distance:.3g}" + f" ± {uncertainty:.1g}" * shows
+
+
+def _angle(value: float | None) -> str:
+    return "none" if value is None else f"{value:.10g}"
+
+
+def _left_out(count: int, what: str) -> list[str]:
+    return [f"and {count:,} more {what}, which --json lists"] * (count > 0)
+
+
+def _labelled(rows: Sequence[tuple[str, str]]) -> list[str]:
+    return [f"{label:<13}{text}" for label, text in rows]
+
+
+def _table(heads: list[str], cells: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(heads, *cells, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in [heads, *cells]]

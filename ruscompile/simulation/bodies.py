@@ -1,0 +1,156 @@
+"""A Cirq circuit read into matrices on numbered bits. A shared body is read once.
+
+The target is held in its X basis. Its rotations are diagonal there, which keeps states sparse.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import cirq
+import numpy as np
+
+from ruscompile.simulation.experiment import TARGET_BIT
+from ruscompile.simulation.sparse import Array
+
+
+@dataclass(frozen=True)
+class Channel:
+    """Kraus operators on `bits`, applied if `condition` read 1. Only a unitary has `controls`."""
+
+    kraus: tuple[Array, ...]
+    bits: tuple[int, ...]
+    controls: int = 0
+    condition: str | None = None
+
+
+@dataclass(frozen=True)
+class Measurement:
+    bit: int
+    key: str
+
+
+@dataclass(frozen=True)
+class Call:
+    """`body`, a number of times, or until it has measured 0 into `flag`."""
+
+    body: Body
+    times: int = 1
+    flag: str | None = None
+
+
+Step = Channel | Measurement | Call
+
+
+@dataclass(eq=False)
+class Body:
+    steps: Sequence[Step] = field(repr=False)
+    callers: int = 1
+
+    def __post_init__(self) -> None:
+        self.is_unitary: bool = all(map(_is_unitary, self.steps))
+        self.qubits: int = 0  # a mask
+        for step in self.steps:
+            self.qubits |= _qubits(step)
+
+
+class Reader:
+    """`bodies` lists what has been read, children first."""
+
+    def __init__(self, qubits: Sequence[cirq.Qid], number_type: Any = np.complex128) -> None:
+        self._bit = {qubit: bit for bit, qubit in enumerate(qubits)}
+        self._number_type = number_type
+        self._read: dict[int, Body] = {}
+        self._kraus: dict[Any, tuple[Any, tuple[Array, ...]]] = {}
+        self.bodies: list[Body] = []
+
+    def body(self, circuit: cirq.AbstractCircuit) -> Body:
+        if known := self._read.get(id(circuit)):
+            known.callers += 1
+            return known
+        steps = [self._step(operation.untagged) for operation in circuit.all_operations()]
+        if not all(map(_is_unitary, steps)):
+            runs = itertools.groupby(steps, _is_unitary)
+            steps = [
+                step
+                for is_unitary, run in runs
+                for step in (self._gathered(list(run)) if is_unitary else run)
+            ]
+        self._read[id(circuit)] = self._added(steps)
+        return self._read[id(circuit)]
+
+    def _added(self, steps: Sequence[Step]) -> Body:
+        self.bodies.append(Body(steps))
+        return self.bodies[-1]
+
+    def _gathered(self, run: list[Step]) -> list[Step]:
+        """A run of unitaries as one body, which can then be worked out on kets."""
+        return run if len(run) == 1 else [Call(self._added(run))]
+
+    def _step(self, operation: cirq.Operation) -> Step:
+        if isinstance(operation, cirq.CircuitOperation):
+            flag = operation.repeat_until and str(operation.repeat_until.keys[0])
+            return Call(self.body(operation.circuit), int(operation.repetitions), flag)  # type: ignore[arg-type]
+        condition = next((str(c.keys[0]) for c in operation.classical_controls), None)
+        operation = operation.without_classical_controls().untagged
+        gate, bits = operation.gate, [self._bit[qubit] for qubit in operation.qubits]
+        if isinstance(gate, cirq.MeasurementGate):
+            return Measurement(bits[0], gate.key)
+        controls: list[int] = []
+        if isinstance(gate, cirq.ControlledGate) and _has_plain_controls(gate):
+            controls, bits = bits[: gate.num_controls()], bits[gate.num_controls() :]
+            gate = gate.sub_gate
+            if TARGET_BIT in controls:
+                controls.remove(TARGET_BIT)
+                gate, bits = gate.controlled(), [TARGET_BIT, *bits]
+        place = bits.index(TARGET_BIT) if TARGET_BIT in bits else None
+        kraus = self._matrices(gate or operation, place)
+        return Channel(kraus, tuple(bits), sum(1 << bit for bit in controls), condition)
+
+    def _matrices(self, gate: Any, target_place: int | None) -> tuple[Array, ...]:
+        if (id(gate), target_place) not in self._kraus:
+            given = [_tidy(matrix).astype(self._number_type) for matrix in cirq.kraus(gate)]
+            if len(given) == 1:  # one Newton step makes it unitary to the working precision
+                given = [1.5 * u - 0.5 * u @ u.conj().T @ u for u in given]
+            kraus = tuple(_in_x_basis(matrix, target_place) for matrix in given if matrix.any())
+            self._kraus[id(gate), target_place] = gate, kraus  # holding the gate keeps its id
+        return self._kraus[id(gate), target_place][1]
+
+
+def _has_plain_controls(gate: cirq.ControlledGate) -> bool:
+    all_ones = list(gate.control_values.expand()) == [(1,) * gate.num_controls()]
+    return all_ones and cirq.has_unitary(gate.sub_gate)
+
+
+def _tidy(matrix: Array) -> Array:
+    """Without the likes of cos(π/2) = 6e-17. A tiny rotation keeps all its digits."""
+    matrix = np.asarray(matrix, complex)
+    if np.abs(matrix - np.eye(len(matrix))).max() < 1e-9:
+        return matrix
+    real, imaginary = (np.where(abs(part) < 2e-16, 0, part) for part in (matrix.real, matrix.imag))
+    return real + 1j * imaginary
+
+
+def _in_x_basis(matrix: Array, place: int | None) -> Array:
+    if place is None:
+        return matrix
+    shaped = matrix.reshape(2**place, 2, -1, 2**place, 2, len(matrix) >> (place + 1))
+    for axis in (1, 4):
+        zero, one = shaped.take(0, axis), shaped.take(1, axis)
+        shaped = np.stack([zero + one, zero - one], axis)
+    return shaped.reshape(matrix.shape) / 2
+
+
+def _is_unitary(step: Step) -> bool:
+    if isinstance(step, Channel):
+        return len(step.kraus) == 1 and step.condition is None
+    return isinstance(step, Call) and step.body.is_unitary
+
+
+def _qubits(step: Step) -> int:
+    if isinstance(step, Channel):
+        return step.controls | sum(1 << bit for bit in step.bits)
+    return 1 << step.bit if isinstance(step, Measurement) else step.body.qubits

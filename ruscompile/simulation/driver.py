@@ -1,0 +1,121 @@
+"""`simulate`: check the request, choose the simulator, and read the result."""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Mapping
+from typing import Any
+
+import cirq
+import numpy as np
+
+from ruscompile.compiler import Compiled
+from ruscompile.errors import RuscompileError
+from ruscompile.ir import checks
+from ruscompile.progress import progress_bar
+from ruscompile.simulation.effort import Effort, Watch
+from ruscompile.simulation.exact import sum_branches
+from ruscompile.simulation.experiment import Experiment
+from ruscompile.simulation.noise import checked_noise, with_noise
+from ruscompile.simulation.result import Simulation, read_out
+from ruscompile.simulation.sampled import sample_in_cirq
+from ruscompile.simulation.sparse import TooLargeError
+from ruscompile.simulation.trajectories import sample_sparsely
+
+_LONG_CIRCUIT = 1e5  # operations, beyond which rounding in double precision starts to show
+_MOST_ROUNDING = 1e-3
+
+
+def simulate(
+    compiled: Compiled,
+    values: Mapping[str, Any],
+    *,
+    shots: int | None = None,
+    seed: int | None = None,
+    noise: float | cirq.NoiseModel | cirq.Gate | None = None,
+    exact: bool = False,
+) -> Simulation:
+    """Run the lowered circuit, and compare its output with the ideal rotation.
+
+    `values` gives an Angle its value or its gate, and a Register its raw integer, a list of them
+    for an equal superposition, or "all". `noise` is an error rate or a Cirq noise model, and acts
+    inside the loops. With `exact`, every branch is summed in place of sampling `shots` of them.
+    """
+    return Run(compiled, values, shots, seed, noise, exact).finish()
+
+
+class Run:
+    """A request that has been checked, and not yet run. It is one of `among` in a sweep."""
+
+    def __init__(
+        self,
+        compiled: Compiled,
+        values: Mapping[str, Any],
+        shots: int | None,
+        seed: int | None,
+        noise: Any,
+        exact: bool,
+        among: int = 1,
+    ) -> None:
+        if not isinstance(compiled, Compiled):
+            raise RuscompileError(
+                f"simulate takes a compiled program, not {reprlib.repr(compiled)}: "
+                "pass it through compile first"
+            )
+        if shots is not None:
+            shots = checks.whole(shots, "the number of shots", 1, 10**12)
+        self._seed = None if seed is None else checks.whole(seed, "the seed", 0, 2**64 - 1)
+        self._is_exact = checks.flag(exact, "exact")
+        self._compiled = compiled
+        self._experiment = Experiment(compiled, values)
+        self._noise = checked_noise(noise, self._experiment.register_qubits)
+        self._effort = Effort.of(compiled, self._experiment, self._noise is not None)
+        self._shots = 0 if exact else self._effort.shots(shots, among)
+
+    def finish(self) -> Simulation:
+        circuit = self._experiment.circuit()
+        if self._noise:
+            circuit = with_noise(circuit, self._noise)
+        try:
+            return self._summed(circuit) if self._is_exact else self._sampled(circuit)
+        except (TooLargeError, MemoryError):
+            raise RuscompileError(self._too_large()) from None
+
+    def _summed(self, circuit: cirq.FrozenCircuit) -> Simulation:
+        # Only unitaries can be made exact to more digits than Cirq gives them with.
+        is_extended = self._effort.operations > _LONG_CIRCUIT and not (
+            self._noise or self._compiled._output.back_end.clifford_t
+        )
+        number_type = np.clongdouble if is_extended else np.complex128
+        rounding = self._rounding(number_type)
+        if rounding > _MOST_ROUNDING:
+            raise RuscompileError(
+                f"the circuit runs about {self._effort.operations:.2g} operations, and their "
+                f"rounding could reach {rounding:.1g}: allow a larger error, for fewer slices"
+            )
+        outcome = sum_branches(circuit, self._experiment, number_type)
+        return read_out(self._compiled, self._experiment, outcome, "exact", None, rounding)
+
+    def _sampled(self, circuit: cirq.FrozenCircuit) -> Simulation:
+        effort, shots = self._effort, self._shots
+        sample = sample_in_cirq if effort.is_dense else sample_sparsely
+        with progress_bar(f"sampling {shots:,} shots", 100, "%") as bar:
+            watch = Watch(effort, shots, bar)
+            outcome = sample(circuit, self._experiment, watch, np.random.default_rng(self._seed))
+        name = "cirq.DensityMatrixSimulator" if effort.is_dense else "sparse"
+        rounding = self._rounding(np.complex128)
+        return read_out(self._compiled, self._experiment, outcome, name, shots, rounding)
+
+    def _rounding(self, number_type: Any) -> float:
+        """An estimate: a unit in the last place for each operation, and some for the read-out."""
+        angle = float(np.abs(self._experiment.ideal).max())
+        return float(np.finfo(number_type).eps) * self._effort.operations + 1e-15 * (1 + angle)
+
+    def _too_large(self) -> str:
+        ways = ["leave out --exact to sample it"] * self._is_exact
+        ways += ["superpose fewer values"] * (self._experiment.branches > 1)
+        ways += ["leave out the noise"] * (self._noise is not None)
+        return (
+            f"the state of these {len(self._experiment.qubits) - 1} qubits grows too large to hold: "
+            + ", or ".join([*ways, "compile with fewer qubits or a larger error"])
+        )

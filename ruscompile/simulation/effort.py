@@ -1,0 +1,128 @@
+"""How long a run will take: estimated before it starts, and watched while it goes.
+
+The analysis supplies the expected number of attempts here. No figure of a run comes from it.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ruscompile.compiler import Compiled
+from ruscompile.errors import RuscompileError
+from ruscompile.ir import Cache
+from ruscompile.ir.graph import find, reads_superposed
+from ruscompile.lowering.ops import Block, Measure, Reset
+from ruscompile.simulation.experiment import Experiment
+from ruscompile.simulation.sparse import MOST_ENTRIES
+
+LONGEST_RUN = 3600.0  # seconds
+_WIDEST_DENSE = 8  # qubits, the witness included
+_USUAL_RUN, _FEWEST_SHOTS, _MOST_SHOTS = 3.0, 10, 1000  # for the default number of shots
+_MEASUREMENTS_ALLOWED = 1000  # in one shot, for each one that is expected without noise
+_TRIAL = 20.0  # seconds, after which the pace so far is trusted
+# Seconds on a laptop: (for each operation, for each number that it touches).
+_DENSE_PACE, _SPARSE_PACE = (2.5e-4, 1.5e-8), (4e-5, 6e-8)
+
+
+@dataclass(frozen=True)
+class Effort:
+    """What one shot is expected to need."""
+
+    is_dense: bool
+    operations: float
+    measurements: float
+    seconds: float
+    most_shots: int
+
+    @staticmethod
+    def of(compiled: Compiled, experiment: Experiment, is_noisy: bool) -> Effort:
+        tree = compiled._output.tree
+        stride = max(experiment.branches // 256, 1)
+        odds = tree.odds({source: column[::stride] for source, column in experiment.points.items()})
+
+        def expected(count: Any) -> float:
+            return float(np.mean(tree.total(odds, count)))
+
+        operations = expected(lambda block: len(block.steps)) + 1
+        measurements = expected(_measurements)
+        width = len(experiment.qubits)
+        if width <= _WIDEST_DENSE:
+            each = _DENSE_PACE[0] + _DENSE_PACE[1] * 4**width
+            seconds = (operations * (4 if is_noisy else 1) + 3) * each
+            return Effort(True, operations, measurements, seconds, 10**18)
+        stored = sum(c.bits for c in find(compiled.program.expr, Cache) if reads_superposed(c))
+        entries = experiment.branches * 2.0 ** (min(compiled._lowered.root.width, 12) + stored)
+        each = _SPARSE_PACE[0] + _SPARSE_PACE[1] * entries
+        # Without noise, a run of gates between two measurements is one remembered step.
+        steps = operations if is_noisy else 4 * measurements + 1
+        most_shots = MOST_ENTRIES // (4 * experiment.branches)
+        return Effort(False, operations, measurements, steps * each, most_shots)
+
+    def shots(self, asked: int | None, runs: int = 1) -> int:
+        """The shots of each of `runs` runs. It depends on no clock, so that a seed repeats."""
+        if asked is None:
+            usual = _USUAL_RUN / self.seconds / runs
+            rounded = int(float(f"{usual:.1g}"))
+            shots = min(max(rounded, _FEWEST_SHOTS), _MOST_SHOTS, self.most_shots)
+        else:
+            shots = asked
+        if shots * runs * self.seconds > LONGEST_RUN:
+            raise _too_long(shots * runs, shots * runs * self.seconds, self.operations)
+        if shots > self.most_shots:
+            raise RuscompileError(
+                f"the states of {shots:,} shots would not fit in memory: take at most "
+                f"{self.most_shots:,} with --shots, or use --exact"
+            )
+        return shots
+
+
+class Watch:
+    """Moves the progress bar, and stops a run that noise has made far longer than its estimate."""
+
+    def __init__(self, effort: Effort, shots: int, bar: Any) -> None:
+        self.shots = shots
+        self._effort, self._bar = effort, bar
+        self._start = time.process_time()
+        self._done = self._measured = 0
+        self._shown = 0.0
+
+    def measured(self) -> None:
+        self._measured += 1
+        expected = self._effort.measurements
+        if self._measured > _MEASUREMENTS_ALLOWED * (expected + 10):
+            raise RuscompileError(
+                f"a shot has made {self._measured:,} measurements, where {expected:,.0f} are "
+                "expected without noise, so a loop hardly ever succeeds: use --exact, or less noise"
+            )
+        if not self._measured % 256:
+            self._advance(self._done + min(self._measured / expected, 0.99))
+
+    def shot_done(self) -> None:
+        self._done, self._measured = self._done + 1, 0
+        self._advance(self._done)
+
+    def _advance(self, shots: float) -> None:
+        self._bar.update(math.floor(100 * shots / self.shots) - self._shown)
+        self._shown = math.floor(100 * shots / self.shots)
+        spent = time.process_time() - self._start
+        if spent > _TRIAL and spent * self.shots / shots > 2 * LONGEST_RUN:
+            raise _too_long(self.shots, spent * self.shots / shots, self._effort.operations)
+
+
+def _measurements(block: Block) -> int:
+    return sum(isinstance(step, Measure | Reset) for step in block.steps)
+
+
+def _too_long(shots: int, seconds: float, operations: float) -> RuscompileError:
+    hours = seconds / 3600
+    span = f"{hours:.2g} hours" if hours < 48 else f"{hours / 24:,.0f} days"
+    fewer = ", or fewer --shots" if seconds / shots < LONGEST_RUN and shots > 1 else ""
+    return RuscompileError(
+        f"sampling would take about {span} ({shots:,} shot{'s' * (shots != 1)} of about "
+        f"{operations:,.0f} operations): use --exact, which sums each loop once{fewer}"
+    )

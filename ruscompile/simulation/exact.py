@@ -1,0 +1,209 @@
+"""The output with no shot noise: every body of the circuit as a channel, worked out once.
+
+A key stands for an operator |i><j| with classical bits: i is lowest, then j, then those bits.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import cirq
+import numpy as np
+from scipy import sparse
+
+from ruscompile.progress import progress_bar
+from ruscompile.simulation.bodies import Body, Call, Channel, Measurement, Reader, Step
+from ruscompile.simulation.experiment import Experiment
+from ruscompile.simulation.kets import Unitaries
+from ruscompile.simulation.series import looped, repeated
+from ruscompile.simulation.sparse import (
+    Array,
+    Batch,
+    Local,
+    Map,
+    Memo,
+    basis,
+    check_size,
+    distinct,
+    fused,
+    key_type,
+    plus,
+    through,
+)
+from ruscompile.simulation.states import DensityMatrix, Kets, Outcome
+
+_FORGET = np.array([[1.0, 1.0], [0.0, 0.0]])
+# On (classical bit, i, j): keep the diagonal, and write it over the classical bit.
+_MEASURE = np.zeros((8, 8))
+_MEASURE[0, [0, 4]] = _MEASURE[7, [3, 7]] = 1
+
+
+def sum_branches(
+    circuit: cirq.AbstractCircuit, experiment: Experiment, number_type: Any
+) -> Outcome:
+    reader = Reader(experiment.qubits, number_type)
+    root = reader.body(circuit)
+    keys, start = experiment.start()
+    if root.is_unitary:
+        ket = _run(Unitaries(number_type).maps(root), Batch(keys, start.astype(number_type)))
+        return Outcome(Kets.of([(ket.keys, ket.values.astype(complex))]), {})
+
+    width = len(experiment.qubits)
+    channels = _Channels(reader.bodies, width, number_type)
+    check_size(len(keys) ** 2)
+    keys = keys.astype(key_type(channels.key_bits))
+    pairs = (keys[:, None] << width | keys[None, :]).ravel()
+    # Entries of size 1, however many there are, so that none is mistaken for rounding.
+    final = _run(channels.maps(root), Batch(pairs, np.ones(len(pairs), number_type)))
+    rows, columns = channels.sides(final.keys)
+    support = distinct(np.concatenate([rows, columns]))
+    places = (support.searchsorted(rows), support.searchsorted(columns))
+    # Repeated places add up, which sums over the classical bits.
+    matrix = sparse.csr_array((final.values.astype(complex), places), shape=(len(support),) * 2)
+    state = DensityMatrix(support.astype(key_type(width)), matrix / matrix.trace().real)
+    counts = [] if final.tally is None else final.tally.real.reshape(-1, 2).astype(float)
+    return Outcome(state, dict(zip(channels.loops, map(tuple, counts), strict=True)))
+
+
+def _run(maps: list[Map], batch: Batch) -> Batch:
+    with progress_bar("summing", len(maps)) as bar:
+        for step in maps:
+            batch = step(batch)
+            bar.update()
+    return batch
+
+
+class _Channels:
+    """The tally has two rows for each of `loops`: its attempts, and its entries."""
+
+    def __init__(self, bodies: Sequence[Body], width: int, number_type: Any) -> None:
+        self._width, self._number_type = width, number_type
+        self._unitaries = Unitaries(number_type)
+        self._memos: dict[Call, Memo] = {}
+        calls = [step for body in bodies for step in body.steps if isinstance(step, Call)]
+        flags = dict.fromkeys(call.flag for call in calls if call.flag)
+        self.loops = {flag: index for index, flag in enumerate(flags)}
+        self._assign_bits(bodies)
+
+    def _assign_bits(self, bodies: Sequence[Body]) -> None:
+        """A key that another body reads keeps its bit for good. Others lie above the callees'."""
+        lasting = dict.fromkeys(key for body in bodies for key in _read_from_outside(body))
+        self._lasting = {key: 2 * self._width + index for index, key in enumerate(lasting)}
+        self._own: dict[Body, dict[str, int]] = {}
+        self._masks: dict[Body, int] = {}
+        tops: dict[Body, int] = {}
+        for body in bodies:
+            callees = [step.body for step in body.steps if isinstance(step, Call)]
+            first = max((tops[b] for b in callees), default=2 * self._width + len(lasting))
+            used = dict.fromkeys(filter(None, map(_key, body.steps)))
+            own = [key for key in used if key not in lasting]
+            self._own[body] = {key: first + index for index, key in enumerate(own)}
+            tops[body] = first + len(own)
+            mask = body.qubits << self._width | body.qubits
+            mask |= sum(1 << self._lasting[key] for key in used if key in lasting)
+            self._masks[body] = functools.reduce(
+                int.__or__, map(self._masks.__getitem__, callees), mask
+            )
+        self.key_bits = max(tops.values())
+
+    def sides(self, keys: Array) -> tuple[Array, Array]:
+        ones = (1 << self._width) - 1
+        return keys & ones, (keys >> self._width) & ones
+
+    def _is_diagonal(self, keys: Array) -> Array:
+        rows, columns = self.sides(keys)
+        return rows == columns
+
+    def maps(self, body: Body, flag: str | None = None) -> list[Map]:
+        """The body's steps. Each of its classical bits, but `flag`, is dropped once it is dead."""
+        return fused(self._maps(body, flag))
+
+    def _maps(self, body: Body, flag: str | None) -> Iterator[Map]:
+        own = self._own[body]
+        bits = own | self._lasting
+        needed, ends = {flag}, set()
+        for index, step in reversed(list(enumerate(body.steps))):
+            key = _key(step)
+            if key in own and key not in needed:
+                ends.add(index)
+            needed = needed - {key} if isinstance(step, Measurement) else needed | {key}
+        for index, step in enumerate(body.steps):
+            if isinstance(step, Call):
+                yield from self._call(step)
+            elif isinstance(step, Measurement):
+                yield Local(_MEASURE, (bits[step.key], step.bit, step.bit + self._width))
+            else:
+                yield from self._channel(step, 1 << bits[step.condition] if step.condition else 0)
+            if index in ends:
+                yield Local(_FORGET, (own[str(_key(step))],))
+
+    def _channel(self, step: Channel, condition: int) -> Iterator[Map]:
+        mirrored = tuple(bit + self._width for bit in step.bits)
+        if step.controls:
+            (unitary,) = step.kraus
+            yield Local(unitary, step.bits, step.controls | condition)
+            yield Local(unitary.conj(), mirrored, step.controls << self._width | condition)
+        else:
+            matrix = sum(np.kron(kraus, kraus.conj()) for kraus in step.kraus)
+            yield Local(matrix, step.bits + mirrored, condition)
+
+    def _call(self, call: Call) -> Iterator[Map]:
+        if call.body.is_unitary:
+            unitary = self._unitaries.memo(call.body, call.times)
+            yield unitary
+            yield functools.partial(unitary.shifted, shift=self._width)
+        elif call.times == call.body.callers == 1 and not call.flag:
+            yield from self._maps(call.body, None)
+        else:
+            yield self._memo(call)
+
+    def _memo(self, call: Call) -> Memo:
+        if call not in self._memos:
+            body, number_type = call.body, self._number_type
+            compute: Any
+            if call.flag:
+                each = functools.partial(self._attempt, self.maps(body, call.flag), call.flag)
+                attempt = Memo(self._masks[body], each, self._is_diagonal)
+                compute = functools.partial(self._loop, attempt, call.flag, self._own[body])
+            elif call.times > 1:
+                once = self._memo(Call(body))
+                compute = functools.partial(repeated, once, call.times, number_type=number_type)
+            else:
+                compute = functools.partial(self._images, self.maps(body))
+            self._memos[call] = Memo(self._masks[body], compute, self._is_diagonal)
+        return self._memos[call]
+
+    def _images(self, maps: list[Map], keys: Array) -> Batch:
+        return through(maps, basis(keys, self._number_type))
+
+    def _attempt(self, maps: list[Map], flag: str, keys: Array) -> Batch:
+        return self._counting(self._images(maps, keys), keys, 2 * self.loops[flag])
+
+    def _loop(self, attempt: Memo, flag: str, bits: dict[str, int], keys: Array) -> Batch:
+        images = looped(attempt, 1 << bits[flag], keys, self._number_type)
+        return self._counting(images, keys, 2 * self.loops[flag] + 1)
+
+    def _counting(self, images: Batch, keys: Array, row: int) -> Batch:
+        """`images`, with the trace of each of `keys` added to one row of the tally."""
+        columns = np.flatnonzero(self._is_diagonal(keys))
+        entries = (np.ones(len(columns)), (np.full(len(columns), row), columns))
+        traces = sparse.csr_array(entries, shape=(2 * len(self.loops), len(keys)))
+        return Batch(images.keys, images.values, plus(images.tally, traces))
+
+
+def _key(step: Step) -> str | None:
+    """The classical bit that a step itself reads or writes."""
+    if isinstance(step, Call):
+        return None
+    return step.key if isinstance(step, Measurement) else step.condition
+
+
+def _read_from_outside(body: Body) -> Iterator[str]:
+    written = set()
+    for step in body.steps:
+        if isinstance(step, Measurement):
+            written.add(step.key)
+        elif (key := _key(step)) and key not in written:
+            yield key

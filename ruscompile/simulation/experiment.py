@@ -1,0 +1,146 @@
+"""The values of one run, checked: the circuit that they give, its start, and the ideal end.
+
+Bit 0 of a key is the witness, which is the other half of the target's Bell pair. Then come the
+target, the ancillas and the registers. The witness and the target are in their X basis.
+"""
+
+from __future__ import annotations
+
+import math
+import reprlib
+from collections.abc import Mapping
+from typing import Any
+
+import cirq
+import numpy as np
+
+from ruscompile.analysis.angles import angle_of
+from ruscompile.compiler import Compiled
+from ruscompile.compiler.placement import place
+from ruscompile.errors import RuscompileError
+from ruscompile.ir import Angle, Input, Program, Register, checks
+from ruscompile.simulation.sparse import Array, key_type
+
+TARGET_BIT = 1
+_MOST_VALUES = 1 << 20
+_WITNESS = cirq.NamedQubit("witness")
+
+
+class Experiment:
+    """`points` holds a flat array for each input, with an entry for each branch."""
+
+    def __init__(self, compiled: Compiled, values: Mapping[str, Any]) -> None:
+        self._compiled = compiled
+        axes = check_values(compiled.program, values, compiled._output.values)
+        unbound = (s for s in axes if isinstance(s, Angle) and s not in compiled._output.values)
+        self._bindings = {s.name: values[s.name] for s in unbound} | compiled.registers
+        self.branches = math.prod(map(len, axes.values()))
+        grid = np.meshgrid(*(np.array(axis) for axis in axes.values()), indexing="ij")
+        self.points = {source: mesh.ravel() for source, mesh in zip(axes, grid, strict=True)}
+        self.ideal = np.array(angle_of(compiled._source.expr, self.points), float)
+
+        self.qubits = [_WITNESS, compiled.target, *compiled.ancillas]
+        self.ancilla_mask = ((1 << len(compiled.ancillas)) - 1) << 2
+        self.flip = 1 << TARGET_BIT if compiled.program.fresh else 1 << TARGET_BIT | 1
+        self.register_qubits = [q for qubits in compiled.registers.values() for q in qubits]
+        kind = key_type(len(self.qubits) + len(self.register_qubits))
+        self.branch_keys = np.zeros(self.branches, kind)
+        for name, qubits in compiled.registers.items():
+            integers = self.points[compiled.program.input_named(name)] % 2 ** len(qubits)
+            self.branch_keys |= integers.astype(kind) << len(self.qubits)
+            self.qubits += qubits
+
+    def circuit(self) -> cirq.FrozenCircuit:
+        compiled = self._compiled
+        return place(
+            compiled._output, compiled.target, self._bindings, compiled.ancillas, ""
+        ).circuit
+
+    def start(self) -> tuple[Array, Array]:
+        """(keys, amplitudes). All amplitudes are equal."""
+        return self._turned(np.zeros(self.branches))
+
+    def wanted(self) -> tuple[Array, Array]:
+        return self._turned(self.ideal)
+
+    def _turned(self, angles: Array) -> tuple[Array, Array]:
+        keys = np.concatenate([self.branch_keys, self.branch_keys | self.flip])
+        return keys, np.exp(np.concatenate([-1j * angles, 1j * angles])) / math.sqrt(len(keys))
+
+
+def check_values(
+    program: Program, values: Mapping[str, Any], bound: Mapping[Input, float] | None = None
+) -> dict[Input, Any]:
+    """The values that each input takes. Those in `bound` were fixed when compiling."""
+    if not isinstance(values, Mapping):
+        raise RuscompileError(
+            f'the values are a mapping such as {{"a": 0.3}}, not {reprlib.repr(values)}'
+        )
+    bound = bound or {}
+    given = {**bound, **{program.input_named(name): value for name, value in values.items()}}
+    axes = {source: _axis(source, given[source]) for source in program.inputs if source in given}
+    if missing := [source for source in program.inputs if source not in given]:
+        names = " and ".join(source.name for source in missing)
+        flags = " ".join(f"--set {source.name}={_example(source)}" for source in missing)
+        raise RuscompileError(f"no value is given for {names}: add one, as in {flags}")
+    for source, value in bound.items():
+        if isinstance(given[source], cirq.Gate) or axes[source] != [value]:
+            raise RuscompileError(
+                f"{source.name} was bound to {value!r} when the program was compiled: "
+                "leave it out, or compile again"
+            )
+    _check_count(math.prod(map(len, axes.values())))
+    return axes
+
+
+def _axis(source: Input, given: Any) -> Any:
+    if isinstance(source, Register):
+        return _integers(source, given)
+    assert isinstance(source, Angle)
+    return [
+        _angle_of_gate(source, given) if isinstance(given, cirq.Gate) else source.checked(given)
+    ]
+
+
+def _example(source: Input) -> str:
+    return f"{sum(source.domain) / 2:g}" if isinstance(source, Angle) else "0"
+
+
+def _integers(register: Register, given: Any) -> Any:
+    name = register.name
+    if isinstance(given, str) and given == "all":
+        _check_count(len(register.integers))
+        integers: Any = register.integers
+    elif isinstance(given, str) or checks.is_number(given) or not hasattr(given, "__len__"):
+        integers = [register.checked(given)]
+    else:
+        _check_count(len(given))
+        integers = [register.checked(k) for k in checks.sequence(given, f"the values of {name}")]
+        if not integers or len(set(integers)) < len(integers):
+            raise RuscompileError(f"the superposition of {name} needs some values, each only once")
+    if len(integers) > 1 and not register.superposed:
+        raise RuscompileError(
+            f"{name} is declared with superposed=False, so its error bound does not hold for a "
+            "superposition: give it one value, or declare it with superposed=True"
+        )
+    return integers
+
+
+def _check_count(branches: int) -> None:
+    if branches > _MOST_VALUES:
+        raise RuscompileError(
+            f"a superposition of {branches:,} values is over the limit of {_MOST_VALUES:,}: "
+            "list a few of them, as in x=1,5,9"
+        )
+
+
+def _angle_of_gate(angle: Angle, gate: cirq.Gate) -> float:
+    """The least value in the domain that the gate turns by. Placing the gate checks the rest."""
+    if cirq.qid_shape(gate) != (2,) or not cirq.has_unitary(gate):
+        raise RuscompileError(
+            f"the gate for {angle.name} must be a unitary on one qubit, with no free symbol, "
+            f"not {reprlib.repr(gate)}"
+        )
+    (same, other), _ = cirq.unitary(gate)
+    turned = float(np.angle((same - other) * np.conj(same + other))) / 2
+    return turned + math.pi * math.ceil((angle.domain[0] - 1e-9 - turned) / math.pi)

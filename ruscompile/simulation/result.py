@@ -1,0 +1,128 @@
+"""What a run shows, read from its output state."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from ruscompile.analysis.angles import wrapped
+from ruscompile.compiler import Compiled
+from ruscompile.ir import Register
+from ruscompile.lowering.ops import Bit
+from ruscompile.lowering.to_cirq import key_names
+from ruscompile.simulation.experiment import Experiment
+from ruscompile.simulation.sparse import Array
+from ruscompile.simulation.states import Outcome, State, locate, trace_distance
+
+_FAINTEST = 1e-13  # below this coherence, a state shows no angle
+
+
+@dataclass(frozen=True)
+class Branch:
+    """One value of the inputs, and the rotation that the target got there."""
+
+    values: dict[str, float]
+    angle: float | None
+    ideal: float
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The figures of one run. docs/simulation.md describes the fields.
+
+    For a superposition `angle` and `ideal` are None, and `branches` has them for each value.
+    """
+
+    angle: float | None
+    ideal: float | None
+    distance: float
+    uncertainty: float | None
+    error_bound: float
+    dirty_probability: float
+    attempts: dict[str, float]
+    branches: tuple[Branch, ...]
+    simulator: str
+    shots: int | None
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self) | {"branches": [asdict(branch) for branch in self.branches]}
+
+
+def read_out(
+    compiled: Compiled,
+    experiment: Experiment,
+    outcome: Outcome,
+    simulator: str,
+    shots: int | None,
+    rounding: float,
+) -> Simulation:
+    state, wanted = outcome.state, experiment.wanted()
+    distance = trace_distance(state, *wanted)
+    uncertainty: float | None = rounding
+    if shots is not None:
+        uncertainty = _shot_noise(outcome, wanted, distance) + rounding if shots > 1 else None
+    dirty = np.flatnonzero(state.keys & experiment.ancilla_mask != 0)
+    branches = _branches(state, experiment)
+    is_definite = len(branches) == 1
+    return Simulation(
+        angle=branches[0].angle if is_definite else None,
+        ideal=branches[0].ideal if is_definite else None,
+        distance=distance,
+        uncertainty=uncertainty,
+        error_bound=compiled.report.error_bound,
+        dirty_probability=max(float(state.entries(dirty, dirty).real.sum()), 0.0),
+        attempts=_attempts(compiled, outcome),
+        branches=branches,
+        simulator=simulator,
+        shots=shots,
+    )
+
+
+def _shot_noise(outcome: Outcome, wanted: tuple[Array, Array], distance: float) -> float:
+    """The standard error, from how far each group of shots lies from the whole."""
+    scatter = np.array([trace_distance(part, *wanted) for part in outcome.parts]) - distance
+    return float(np.sqrt(np.mean(scatter**2) / (len(scatter) - 1)))
+
+
+def _branches(state: State, experiment: Experiment) -> tuple[Branch, ...]:
+    """A rotation by θ gives the coherence between |+> and |-> the phase exp(-2iθ)."""
+    rows = np.flatnonzero(state.keys & experiment.flip == 0)
+    found, columns = locate(state.keys, state.keys[rows] | experiment.flip)
+    rows = rows[found]
+    order = experiment.branch_keys.argsort()
+    held = state.keys[rows] & ~experiment.ancilla_mask
+    is_branch, places = locate(experiment.branch_keys[order], held)
+    coherence = np.zeros(experiment.branches, complex)
+    np.add.at(coherence, order[places], state.entries(rows[is_branch], columns[is_branch]))
+
+    ideal = experiment.ideal
+    angles = ideal + wrapped(-np.angle(coherence) / 2 - ideal, np.pi)
+    shows = np.abs(coherence) * experiment.branches > _FAINTEST
+    values = {
+        source.name: column.astype(int if isinstance(source, Register) else float).tolist()
+        for source, column in experiment.points.items()
+    }
+    return tuple(
+        Branch(
+            {name: column[index] for name, column in values.items()},
+            float(angles[index]) if shows[index] else None,
+            float(ideal[index]),
+        )
+        for index in range(experiment.branches)
+    )
+
+
+def _attempts(compiled: Compiled, outcome: Outcome) -> dict[str, float]:
+    """Keyed by the loop's label, which a number completes where two labels are alike."""
+    keys = key_names(compiled._lowered)
+    labels = {keys[Bit(b.loop)]: b.label for b in compiled._lowered.blocks if b.loop}
+    seen: Counter[str] = Counter()
+    means = {}
+    for flag, label in labels.items():
+        seen[label] += 1
+        attempts, entries = outcome.counts[flag]
+        means[label if seen[label] == 1 else f"{label} #{seen[label]}"] = float(attempts / entries)
+    return means
