@@ -27,14 +27,16 @@ from ruscompile.ir.json_form import dumps, loads
 
 if TYPE_CHECKING:
     from ruscompile.compiler import Compiled, Report, compile
+    from ruscompile.simulation import Simulation, simulate
 
 # Loaded on first use, so that writing a program, or asking for --help, imports little.
-_LAZY = {"Compiled": "compiler", "Report": "compiler", "compile": "compiler"}
+_LAZY = dict.fromkeys(["Compiled", "Report", "compile"], "compiler")
+_LAZY |= dict.fromkeys(["Simulation", "simulate"], "simulation")
 
 __all__ = [
     "GB", "OAA", "PAR", "Add", "Angle", "Cache", "Compiled", "DeepGB", "Neg", "OfflineGB",
-    "Program", "Register", "Repeat", "Report", "Rotation", "RuscompileError", "approximate",
-    "compile", "dumps", "loads", "multiply", "reciprocal",
+    "Program", "Register", "Repeat", "Report", "Rotation", "RuscompileError", "Simulation",
+    "approximate", "compile", "dumps", "loads", "multiply", "reciprocal", "simulate",
 ]  # fmt: skip
 
 

@@ -134,4 +134,6 @@ def _octave(value: Any, part: str) -> Any:
 def _work(expr: Expr) -> int:
     if isinstance(expr, DeepGB):
         return 4 * len(expr.args)
-    return 1 + min(len(expr.terms), 32) if isinstance(expr, Walsh) else 1
+    if isinstance(expr, Walsh):  # a conditional series is evaluated only where it applies
+        return 3 if expr.where[0] else 1 + min(len(expr.terms), 32)
+    return 1

@@ -39,7 +39,7 @@ def approximation(
     kinds = {type(expr) for expr in evaluate.order}
     is_series = Walsh in kinds and DeepGB not in kinds  # a DeepGB is too slow to list that far
     listable = _EVERY_INPUT_OF_A_SERIES if is_series else _EVERY_INPUT
-    if space.size <= listable:
+    if space.can_list(listable, evaluate.work):
         return Approximation(space.maximum(distance, evaluate.work, listable).value, "every input")
     is_rough = any(isinstance(source, Register) and source.bits > 7 for source in space.free)
     margin = _WIDE_REGISTER_MARGIN if is_rough else _GRID_MARGIN

@@ -19,6 +19,7 @@ COARSE = 1100  # points that steer a search
 FINE = 66_100  # points behind a reported figure; 257² and 2^16 both fit
 _VALUES_IN_MEMORY = 1 << 22
 _WORK_PER_SWEEP = 1 << 26
+_WORK_PER_LISTING = 1 << 31
 _CLIMBERS = 128
 
 
@@ -42,6 +43,9 @@ class Space:
     @property
     def size(self) -> float:
         return math.prod(_axis_size(source) for source in self.free)
+
+    def can_list(self, budget: int, work: int) -> bool:
+        return self.size <= budget and self.size * work <= _WORK_PER_LISTING
 
     def restricted(self, keep: Callable[[Input], bool]) -> Space:
         return Space(filter(keep, self.inputs), self.fixed)
@@ -91,12 +95,14 @@ class Space:
 
         Unless the grid holds every input, the best points then climb for `rounds` steps.
         """
-        exhaustive = self.size <= budget
+        exhaustive = self.can_list(budget, work)
         points = self.grid(budget if exhaustive else affordable(budget, work))
         values = sweep(measure, points, work)
-        if not exhaustive and rounds and values.max() > values.min():
+        moves = sum(2 + getattr(source, "bits", 0) for source in self.free)
+        climbers = min(_CLIMBERS, len(values) // 8 + 1, _WORK_PER_SWEEP // (16 * work * moves + 1))
+        if not exhaustive and rounds and climbers and values.max() > values.min():
             spacing = len(values) ** (-1 / len(self.free))
-            strata = np.array_split(np.arange(len(values)), min(_CLIMBERS, len(values) // 8 + 1))
+            strata = np.array_split(np.arange(len(values)), climbers)
             best = np.array([stratum[values[stratum].argmax()] for stratum in strata])
             points, values = {s: column[best] for s, column in points.items()}, values[best]
             self._climb(lambda at: sweep(measure, at, work), points, values, spacing, rounds)

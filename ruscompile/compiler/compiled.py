@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from ruscompile.compiler.back_ends import Output
 from ruscompile.compiler.figures import Report, rounded_up
 from ruscompile.export.text_tree import SHARING_ADVICE, check_export_size
-from ruscompile.ir import Angle, Program
+from ruscompile.ir import Angle, Input, Program, Register
 from ruscompile.lowering.ops import Bit
 from ruscompile.synthesis.resolve import Solution
 
@@ -108,7 +108,7 @@ class Compiled:
         notes = [
             f"Written by ruscompile. It applies exp(-i f X) to a target {start}, where",
             f"f = {self._source.expr!r}",
-            *(f"{source.name} = {value!r}" for source, value in output.values.items()),
+            *(_promise(source, output.values.get(source)) for source in self.program.inputs),
             f"The trace distance from that is at most {rounded_up(self.report.error_bound)}.",
         ]
         if output.attempts is None:
@@ -127,3 +127,17 @@ class Compiled:
         return (
             f"<p><code>{html.escape(repr(self._source.expr))}</code></p>{self.report._repr_html_()}"
         )
+
+
+def _promise(source: Input, value: float | None) -> str:
+    """What the bound assumes of an input."""
+    if isinstance(source, Angle):
+        low, high = source.domain
+        return f"{source.name} " + (f"is in [{low}, {high}]" if value is None else f"= {value}")
+    assert isinstance(source, Register)
+    scaled = "k" if source.domain is None else f"{source.value(0)} + {source.step} k"
+    kind = "two's complement" if source.signed else "unsigned"
+    state = "" if source.superposed else ", in a basis state"
+    return (
+        f"{source.name} = {scaled}, for the {kind} k in in_{source.name}, lowest bit first{state}"
+    )

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import reprlib
 import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -64,8 +65,7 @@ class UserFunction:
     def __call__(self, *angles: Any) -> Any:
         arrays = np.broadcast_arrays(*(np.asarray(angle, dtype=float) for angle in angles))
         columns = [array.ravel() for array in arrays]
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with _quietly():
             values = self._at_once(columns)
             if values is None:
                 values = np.array([self._at(point) for point in zip(*columns, strict=True)])
@@ -78,6 +78,11 @@ class UserFunction:
                 "be finite and real on the whole domain. Narrow the domain, or define it there"
             )
         return values.real.astype(float).reshape(arrays[0].shape)
+
+    def takes_arrays(self, columns: list[Any]) -> bool:
+        """Whether one call serves many points. If not, each point costs a Python call."""
+        with _quietly():
+            return self._at_once(columns) is not None
 
     def _at_once(self, columns: list[Any]) -> Any:
         """The values from one call on whole arrays, or None if the function cannot do that."""
@@ -116,6 +121,13 @@ class UserFunction:
 
     def _where(self, point: Any) -> str:
         return ", ".join(f"{n} = {v:.12g}" for n, v in zip(self._names, point, strict=True))
+
+
+@contextlib.contextmanager
+def _quietly() -> Iterator[None]:
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
 
 
 def _plain_input(arg: Node) -> Input | None:

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ruscompile.ir.expr import Expr, Node
+from ruscompile.ir.graph import E
 from ruscompile.ir.nodes import (
     GB,
     OAA,
@@ -67,7 +68,7 @@ def _first_fresh(args: tuple[Node, ...], times: int) -> list[Run]:
     return [run for arg in args for run in (Run(arg, True), Run(arg, False, times - 1))]
 
 
-def map_operands(node: Node, change: Callable[[Any], Expr]) -> Node:
+def map_operands(node: E, change: Callable[[Any], Expr]) -> E:
     """`map_children`, looking through the PAR of an OAA and the parts of a Balanced.
 
     Those are pieces of their parent's circuit, so a pass must not swap them for another kind.

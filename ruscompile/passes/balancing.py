@@ -16,11 +16,11 @@ from ruscompile.analysis.formulas import attempt
 from ruscompile.analysis.space import COARSE, Space
 from ruscompile.ir import GB, OAA, PAR, Add, Balanced, Expr, Neg, Node, Program, Repeat, Rotation
 from ruscompile.ir.arithmetic import repeated
-from ruscompile.ir.graph import inputs_of, reads_superposed, to_networkx
+from ruscompile.ir.graph import inputs_of, reads_superposed, walk
 from ruscompile.ir.nodes import unsigned
-from ruscompile.ir.runs import map_operands
 from ruscompile.passes.arrangement import quick_bound
 from ruscompile.passes.simplify import simplify
+from ruscompile.passes.traversal import transform
 
 _MOST_LOOPS = 400  # balancing more than these is slow, and far too costly to run
 
@@ -38,22 +38,21 @@ def balance(program: Program) -> Program:
 
 def with_balanced_loops(program: Program) -> Program:
     program = simplify(program)
-    graph = to_networkx(program.expr)
-    if sum(isinstance(expr, GB | PAR) for expr in graph) > _MOST_LOOPS:
+    if sum(isinstance(expr, GB | PAR) for expr in walk(program.expr)) > _MOST_LOOPS:
         return program
-    done: dict[Expr, Any] = {}
     cores: dict[Expr, GB | PAR] = {}  # each loop with its arguments already balanced
-    for expr in graph:
-        change = done.__getitem__
-        done[expr] = (
-            map_operands(expr, change) if isinstance(expr, Node) else expr.map_children(change)
-        )
-        if isinstance(expr, GB | PAR | OAA) and reads_superposed(expr):
-            core = cores[expr] = done[expr].par if isinstance(expr, OAA) else done[expr]
-            done[expr] = _least_leaky([done[expr], *_single_forms(core)])
-        elif isinstance(expr, Repeat) and isinstance(par := cores.get(unsigned(expr.node)), PAR):
-            done[expr] = _least_leaky([done[expr], *_paired_forms(expr, par, done[expr.node])])
-    return program.replace(expr=done[program.expr])
+
+    def balanced(original: Expr, rebuilt: Any) -> Expr:
+        if isinstance(original, GB | PAR | OAA) and reads_superposed(original):
+            core = cores[original] = rebuilt.par if isinstance(original, OAA) else rebuilt
+            return _least_leaky([rebuilt, *_single_forms(core)])
+        if isinstance(original, Repeat) and isinstance(
+            par := cores.get(unsigned(original.node)), PAR
+        ):
+            return _least_leaky([rebuilt, *_paired_forms(rebuilt, par)])
+        return rebuilt
+
+    return transform(program, balanced)
 
 
 def _least_leaky(forms: list[Node]) -> Node:
@@ -70,14 +69,14 @@ def _single_forms(core: GB | PAR) -> list[Node]:
     return forms
 
 
-def _paired_forms(slices: Repeat, par: PAR, single: Node) -> list[Node]:
+def _paired_forms(slices: Repeat, par: PAR) -> list[Node]:
     """The ballast of a PAR turns the target too, so alternate slices reverse it."""
     if len(par.args) != 2 or not all(map(_is_divisible, par.args)):
         return []
     ballast = [_ballast(arg) for arg in par.args]
     pair = Add(Balanced([par, *ballast]), Balanced([par, *map(Neg, ballast)]))
     sign = -1 if isinstance(slices.node, Neg) else 1
-    return [Add(repeated(pair, sign * (slices.times // 2)), Repeat(single, slices.times % 2))]
+    return [Add(repeated(pair, sign * (slices.times // 2)), Repeat(slices.node, slices.times % 2))]
 
 
 def _ballast(angle: Node) -> GB:

@@ -14,12 +14,13 @@ from ruscompile.analysis.formulas import success_probability
 from ruscompile.analysis.space import COARSE, Space, affordable
 from ruscompile.costs.summary import expected_t
 from ruscompile.errors import RuscompileError, WidthError
-from ruscompile.ir import OAA, PAR, Cache, Expr, Node, Program, Rotation
-from ruscompile.ir.graph import reads_superposed, to_networkx
+from ruscompile.ir import OAA, PAR, Cache, Node, Program, Rotation
+from ruscompile.ir.graph import reads_superposed
 from ruscompile.ir.nodes import Loop
-from ruscompile.ir.runs import child_runs, map_operands
+from ruscompile.ir.runs import child_runs
 from ruscompile.passes.arrangement import arrange, placed, quick_bound
 from ruscompile.passes.simplify import simplify
+from ruscompile.passes.traversal import transform
 
 _MOST_TRIALS = 12
 _LEAST_RUNS = 16  # no useful cache runs its node less often
@@ -63,15 +64,7 @@ def _best_cache(program: Program, error: float, max_qubits: int | None) -> Progr
 
 
 def _with_cache(program: Program, cache: Cache) -> Program:
-    done: dict[Expr, Any] = {}
-    for expr in to_networkx(program.expr):
-        change = done.__getitem__
-        done[expr] = (
-            map_operands(expr, change) if isinstance(expr, Node) else expr.map_children(change)
-        )
-        if expr == cache.node:
-            done[expr] = Rotation(cache)
-    return program.replace(expr=done[program.expr])
+    return transform(program, lambda old, new: Rotation(cache) if old == cache.node else new)
 
 
 def _expected_runs(program: Program) -> dict[Node, float]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ruscompile.analysis.angles import angle_range
 from ruscompile.ir import Cache, Expr, Program
-from ruscompile.ir.graph import rewrite
+from ruscompile.passes.traversal import transform
 
 
 def centre_caches(program: Program) -> Program:
@@ -13,4 +13,4 @@ def centre_caches(program: Program) -> Program:
             return expr
         return expr.replace(centre=round(sum(angle_range(expr.node)) / 2, 6) + 0.0)
 
-    return program.replace(expr=rewrite(program.expr, centred))
+    return transform(program, centred)

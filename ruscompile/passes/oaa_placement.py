@@ -71,4 +71,4 @@ def _place(expr: Expr, start: Start, placed: dict[Expr, dict[Start, Any]]) -> Ex
             return DeepGB(first_apart(args, Start.MIXED), phases)
         case Cache():
             return expr.map_children(under(Start.USED))
-    return map_operands(expr, under(Start.MIXED)) if isinstance(expr, Node) else expr
+    return map_operands(expr, under(Start.MIXED))

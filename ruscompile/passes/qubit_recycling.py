@@ -10,9 +10,9 @@ from collections.abc import Callable
 
 from ruscompile.errors import WidthError
 from ruscompile.ir import GB, OAA, PAR, Expr, Node, Program, Rotation, Walsh
-from ruscompile.ir.graph import rewrite
 from ruscompile.lowering.blocks import Lowered, Lowering
 from ruscompile.passes.oaa_placement import place_oaa
+from ruscompile.passes.traversal import transform
 
 
 def recycle_qubits(program: Program, max_qubits: int | None = None) -> Program:
@@ -23,16 +23,18 @@ def recycle_qubits(program: Program, max_qubits: int | None = None) -> Program:
         return 1 if isinstance(node, Rotation) else lowering.block(node, False).width
 
     def widest_first(expr: Expr) -> Expr:
+        if isinstance(expr, OAA):
+            return expr.map_children(widest_first)
         if not isinstance(expr, GB | PAR) or len(expr.args) == 1:
             return expr
         args = tuple(sorted(expr.args, key=width, reverse=True))
         return expr if args == expr.args else expr.replace(args=args)
 
     def regrouped(expr: Expr) -> Expr:
-        return _regroup(expr, width) if isinstance(expr, OAA) else widest_first(expr)
+        return _regroup(expr, width) if isinstance(expr, OAA) else expr
 
     def applied(change: Callable[[Expr], Expr]) -> Program:
-        return program.replace(expr=rewrite(program.expr, lambda _, expr: change(expr)))
+        return transform(program, lambda _, expr: change(expr))
 
     program = applied(widest_first)
     if max_qubits is None:

@@ -6,8 +6,8 @@ import math
 
 from ruscompile.costs.summary import expected_t
 from ruscompile.ir import OAA, PAR, Add, Expr, Node, OfflineGB, Program
-from ruscompile.ir.graph import rewrite
 from ruscompile.passes.oaa_placement import first_term, place_oaa
+from ruscompile.passes.traversal import transform
 
 
 def order_sums(program: Program) -> Program:
@@ -21,7 +21,7 @@ def order_sums(program: Program) -> Program:
         index = expr.terms.index(best)
         return Add(best, *expr.terms[:index], *expr.terms[index + 1 :]) if index else expr
 
-    return program.replace(expr=rewrite(program.expr, reorder))
+    return transform(program, reorder)
 
 
 def _wants_fresh(node: Node) -> bool:
