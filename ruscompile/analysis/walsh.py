@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import operator
+import weakref
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
@@ -16,8 +18,20 @@ from ruscompile.ir.graph import walk
 from ruscompile.ir.sums import weight
 
 _BITS_PER_PASS = 4
-_TABLE_BITS = 20
+_TABLE_BITS = 24
 _MOST_PRODUCTS = 2_000_000
+_ARITHMETIC: dict[Any, Callable[..., Any]] = {
+    np.add: operator.add,
+    np.subtract: operator.sub,
+    np.multiply: operator.mul,
+    np.divide: operator.truediv,
+    np.negative: operator.neg,
+    np.power: operator.pow,
+    np.square: lambda value: value * value,
+}
+
+# A sweep evaluates a node piece by piece, so its table is kept for as long as the node lives.
+_tables: weakref.WeakKeyDictionary[Walsh, tuple[list[int], Array]] = weakref.WeakKeyDictionary()
 
 
 def walsh_transform(values: Array) -> Array:
@@ -25,10 +39,12 @@ def walsh_transform(values: Array) -> Array:
     result = np.asarray(values, dtype=float)
     bits = len(result).bit_length() - 1
     passes = max(-(-bits // _BITS_PER_PASS), 1)
+    buffers = [np.empty(len(result)) for _ in range(min(passes, 2))]
     for done in range(passes):
         # Each product transforms the highest bits, and moves them to the lowest places.
         matrix = _hadamard((bits + done) // passes)
-        result = result.reshape(len(matrix), -1).T @ matrix
+        out = buffers[done % 2].reshape(-1, len(matrix))
+        result = np.matmul(result.reshape(len(matrix), -1).T, matrix, out=out)
     return result.reshape(-1)
 
 
@@ -59,12 +75,18 @@ def walsh_angle(node: Walsh, points: Points) -> Any:
     for column, mask, value in zip(columns, *map(split, node.where), strict=True):
         inside &= column & mask == value
     columns = tuple(column[inside] for column in columns)
-    used = set_bits(functools.reduce(operator.or_, (mask for mask, _ in node.terms), 0))
     result = np.zeros(inside.shape)
-    if len(used) <= _TABLE_BITS and len(node.terms) > len(used):
-        bits = [(c, j) for c, r in zip(columns, node.registers, strict=True) for j in range(r.bits)]
-        index = sum((bits[bit][0] >> bits[bit][1] & 1) << at for at, bit in enumerate(used))
-        result[inside] = _table(node, tuple(used))[index]
+    count = columns[0].size if columns else 1
+    if not count:
+        return result
+    if node not in _tables:
+        used = set_bits(functools.reduce(operator.or_, (mask for mask, _ in node.terms), 0))
+        is_dense = 0 < 2 * len(used) < len(node.terms) and len(used) <= _TABLE_BITS
+        if is_dense and 1 << len(used) <= 8 * count * len(node.terms):
+            _tables[node] = used, _table(node, used)
+    if node in _tables:
+        used, table = _tables[node]
+        result[inside] = table[_packed(used, starts, columns)]
         return result
     total: Any = 0.0
     for mask, coefficient in node.terms:
@@ -75,18 +97,27 @@ def walsh_angle(node: Walsh, points: Points) -> Any:
     return result
 
 
-@functools.lru_cache(maxsize=32)
-def _table(node: Walsh, used: tuple[int, ...]) -> Array:
+def _table(node: Walsh, used: list[int]) -> Array:
+    """The series at every setting of the bits that it reads."""
     coefficients = np.zeros(1 << len(used))
     for mask, coefficient in node.terms:
         coefficients[sum((mask >> bit & 1) << at for at, bit in enumerate(used))] = coefficient
     return walsh_transform(coefficients)
 
 
+def _packed(used: list[int], starts: dict[Register, int], columns: Sequence[Array]) -> Any:
+    """The bits `used` as one integer. Neighbouring bits move together."""
+    index: Any = 0
+    for (register, start), column in zip(starts.items(), columns, strict=True):
+        own = [(at, bit - start) for at, bit in enumerate(used) if 0 <= bit - start < register.bits]
+        for _, neighbours in itertools.groupby(own, lambda pair: pair[1] - pair[0]):
+            (at, bit), *rest = neighbours
+            index = index | (column >> bit & (2 << len(rest)) - 1) << at
+    return index
+
+
 class Series:
     """A Walsh series that a polynomial can be called on. Anything else raises TypeError."""
-
-    __array_ufunc__ = None
 
     def __init__(self, terms: dict[int, float]) -> None:
         self.terms = terms
@@ -98,6 +129,12 @@ class Series:
         if not checks.is_number(value):
             raise TypeError("not a polynomial")
         return Series({0: float(value)})
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *values: Any, **options: Any) -> Series:
+        if ufunc not in _ARITHMETIC or method != "__call__" or options:
+            raise TypeError("not a polynomial")
+        plain = (v if isinstance(v, Series) else Series.of(v).terms[0] for v in values)
+        return _ARITHMETIC[ufunc](*plain)
 
     def __add__(self, other: Any) -> Series:
         total = defaultdict(float, self.terms)

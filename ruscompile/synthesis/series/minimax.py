@@ -1,80 +1,44 @@
-"""Refitting the coefficients of chosen terms so that the largest error is least."""
+"""Refitting the sizes of a series' terms so that its largest error falls."""
 
 from __future__ import annotations
-
-from dataclasses import dataclass
 
 import numpy as np
 
 from ruscompile.analysis.space import Array
 from ruscompile.analysis.walsh import walsh_transform
+from ruscompile.synthesis.series.prices import Prices
 from ruscompile.synthesis.series.tube import Tube
 
+_STEPS = 6
 _RIDGE = 1e-10
 _WEIGHT_FLOOR = 1e-3  # of the mean, so that a point that once fitted can matter again
 
 
-@dataclass(frozen=True)
-class Refit:
-    coefficients: Array
-    miss: float
-    weights: Array
+def refitted(tube: Tube, masks: Array, coefficients: Array, prices: Prices) -> Array | None:
+    """Coefficients of the same cost that lie inside the tube, if Lawson's method finds any.
 
-
-class Minimax:
-    """Lawson's reweighted least squares for the terms `masks`. `work` counts its steps.
-
-    The product of two Walsh functions is a third, so one transform of the weights gives the whole
-    normal matrix.
+    Equal sizes stay equal, and those that are zero or need no synthesis stay as they are.
     """
-
-    def __init__(self, tube: Tube, masks: Array) -> None:
-        self.tube = tube
-        self.masks = masks
-        self.work = 0
-        self._scale = tube.tolerance.max() / tube.tolerance
-
-    def normal_matrix(self, weights: Array, terms: Array) -> Array:
-        masks = self.masks[terms]
-        return walsh_transform(weights * self._scale**2)[masks[:, None] ^ masks]
-
-    def refit(
-        self,
-        coefficients: Array,
-        groups: Array,
-        steps: int,
-        weights: Array | None = None,
-        good_enough: float = 1.0,
-    ) -> Refit:
-        """Terms with the same number in `groups` keep one size, and those with -1 stay fixed."""
-        tube = self.tube
-        terms = np.flatnonzero(groups >= 0)
-        labels = np.unique(groups[terms], return_inverse=True)[1]
-        signs = np.where(coefficients[terms] < 0, -1.0, 1.0)
-        basis = np.zeros((len(terms), labels.max(initial=-1) + 1))
-        basis[np.arange(len(terms)), labels] = signs
-        ridge = _RIDGE * np.eye(basis.shape[1])
-        weights = np.full(len(tube.centre), 1 / len(tube.centre)) if weights is None else weights
-        errors = (tube.centre - tube.values(self.masks, coefficients)) / tube.tolerance
-        best = Refit(coefficients, float(np.abs(errors).max()), weights)
-        unit, masks = tube.tolerance.max(), self.masks[terms]
-        self.work += 1
-        for _ in range(steps if len(terms) else 0):
-            if best.miss <= good_enough:
-                break
-            self.work += 1
-            matrix = basis.T @ self.normal_matrix(weights, terms) @ basis
-            pull = walsh_transform(weights * errors * self._scale)[masks] @ basis
-            change = basis @ np.linalg.solve(matrix + ridge, pull)
-            errors = errors - tube.values(masks, change) * self._scale
-            coefficients = coefficients.copy()
-            coefficients[terms] += change * unit
-            sizes = np.abs(errors)
-            if (miss := float(sizes.max())) < best.miss:
-                best = Refit(coefficients, miss, weights)
-            weights = weights * sizes * sizes
-            if not 1e-12 < (total := weights.sum()) <= 1:
-                break  # the weighted mean square bounds the best miss from below
-            weights = weights / total + _WEIGHT_FLOOR / len(weights)
-            weights /= 1 + _WEIGHT_FLOOR
-        return best
+    sizes = np.abs(coefficients)
+    free = np.flatnonzero(sizes != prices.nearest_exact(sizes))
+    distinct, group = np.unique(sizes[free], return_inverse=True)
+    basis = np.zeros((len(free), len(distinct)))
+    basis[np.arange(len(free)), group] = np.sign(coefficients[free])
+    products = masks[free, None] ^ masks[free]
+    scale = tube.tolerance.max() / tube.tolerance
+    weights = np.full(len(tube.centre), 1 / len(tube.centre))
+    coefficients = coefficients.copy()
+    for step in range(_STEPS + 1):
+        misses = (tube.centre - tube.values(masks, coefficients)) / tube.tolerance
+        if np.abs(misses).max() <= 1:
+            return coefficients
+        weights *= misses**2
+        if step and weights.sum() > 1:
+            break  # after a fit, the weighted mean square is a lower bound on the squared miss
+        weights = weights / weights.sum() * (1 - _WEIGHT_FLOOR) + _WEIGHT_FLOOR / len(weights)
+        # The product of two Walsh functions is a third, so one transform gives the normal matrix.
+        normal = basis.T @ walsh_transform(weights * scale**2)[products] @ basis
+        pull = walsh_transform(weights * scale * misses)[masks[free]] @ basis
+        change = np.linalg.solve(normal + _RIDGE * np.eye(len(distinct)), pull)
+        coefficients[free] += basis @ change * tube.tolerance.max()
+    return None

@@ -40,6 +40,12 @@ class Prices:
         return self.controls > 0 and not self.is_flagged
 
     @property
+    def overhead(self) -> float:
+        """Testing the condition twice, and the phase on the flag."""
+        test = 2 * max(self.controls - 1, 0) * _TOFFOLI
+        return test + self.is_flagged * (self.rotation + _TOFFOLI)
+
+    @property
     def exact_term(self) -> float:
         """A term that needs one T gate at most."""
         return 1 + _TOFFOLI * self.is_flagged + self.is_halved
@@ -66,6 +72,6 @@ class Prices:
         is_exact = sizes == self.nearest_exact(sizes)
         counts = np.unique(sizes[~is_exact], return_counts=True)[1]
         total = self.group(counts).sum() + is_exact.sum() * self.exact_term
-        if self.is_flagged:  # the phase on the flag; a lone term is halved instead, with no Toffoli
-            total += self.rotation + _TOFFOLI * (1 if len(sizes) > 1 else -1)
-        return float(total + 2 * max(self.controls - 1, 0) * _TOFFOLI)
+        if self.is_flagged and len(sizes) == 1:
+            return replace(self, helpers=0).series(sizes)  # a lone term is always halved
+        return float(total + self.overhead)

@@ -9,16 +9,24 @@ import heapq
 import itertools
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
 
 from ruscompile.synthesis.series.prices import Prices
-from ruscompile.synthesis.series.sampling import Sampler, Where
-from ruscompile.synthesis.series.search import estimate
+from ruscompile.synthesis.series.sampling import LISTED_BITS, Sampler, Where
+from ruscompile.synthesis.series.search import cheapest_series, estimate
 from ruscompile.synthesis.series.tube import Tube
 
 _MOST_CUTS = 600
-_MOST_VALUES = 1 << 27  # in all the tubes that are estimated
+_MOST_CHECKS = 1 << 30  # the compiler evaluates every piece on every listed input
+_FEW_PIECES = 3
+_FEW_TERMS = 100
+_CLOSE = 1.15
+_MOST_VALUES = 3 << 25  # in all the tubes that are estimated
 _MOST_UNFIT = 8  # pieces of one size that no series fits
-_PROMISING = 1.3  # halves that cost this much more than their whole may still gain by further cuts
+_PROMISING = 1.2  # halves with this many times the terms may still gain by further cuts
+_PROMISING_IF_LARGE = 0.9  # each further cut takes seconds
 
 
 @dataclass
@@ -35,6 +43,10 @@ class Piece:
         self.cost = estimate(self.tube, self.prices)
 
     @property
+    def terms(self) -> float:
+        return self.tube.spectrum.needed if self.tube and self.tube.spectrum else math.inf
+
+    @property
     def cut_cost(self) -> float:
         return sum(half.best_cost for half in self.halves) if self.halves else math.inf
 
@@ -42,10 +54,36 @@ class Piece:
     def best_cost(self) -> float:
         return min(self.cost, self.cut_cost)
 
-    def best_pieces(self) -> list[Piece]:
-        if self.cost <= self.cut_cost:
-            return [self]
-        return [piece for half in self.halves for piece in half.best_pieces()]
+    @property
+    def count(self) -> int:
+        """How many series the best cuts leave."""
+        return 1 if self.cost <= self.cut_cost else sum(half.count for half in self.halves)
+
+
+class Fitted(NamedTuple):
+    where: Where
+    terms: dict[int, float]
+    cost: float
+
+
+def fit(piece: Piece, effort_per_cost: float) -> list[Fitted]:
+    """The series of the best cuts. A choice too close for the estimates is tried both ways."""
+    options = []
+    is_close = (
+        piece.count <= _FEW_PIECES
+        and piece.terms <= _FEW_TERMS
+        and max(piece.cost, piece.cut_cost) < _CLOSE * piece.best_cost
+    )
+    if is_close:
+        effort_per_cost /= 2
+    if piece.cost <= piece.cut_cost or is_close:
+        assert piece.tube is not None
+        terms = cheapest_series(piece.tube, piece.prices, effort_per_cost * piece.cost)
+        cost = piece.prices.series(np.array(list(terms.values())))
+        options.append([Fitted(piece.where, terms, cost)])
+    if piece.cost > piece.cut_cost or is_close:
+        options.append([fitted for half in piece.halves for fitted in fit(half, effort_per_cost)])
+    return min(options, key=lambda option: sum(fitted.cost for fitted in option))
 
 
 def explore(sampler: Sampler, prices: Prices) -> Piece:
@@ -55,7 +93,7 @@ def explore(sampler: Sampler, prices: Prices) -> Piece:
     waiting = [(-root.cost, next(arrival), root)]
     unfit = [0] * (sampler.bits + 1)
     values = 0
-    for _ in range(_MOST_CUTS):
+    for _ in range(min(_MOST_CUTS, _MOST_CHECKS >> min(sampler.bits, LISTED_BITS))):
         if not waiting or values > _MOST_VALUES:
             break
         piece = heapq.heappop(waiting)[2]
@@ -65,7 +103,8 @@ def explore(sampler: Sampler, prices: Prices) -> Piece:
         cuts = [_cut(piece, place, sampler) for place in _leading_places(piece, sampler)]
         values += sum(len(h.tube.centre) for cut in cuts for h in cut if h.tube)
         piece.halves = min(cuts, key=_rank, default=())
-        if sum(half.cost for half in piece.halves) <= _PROMISING * piece.cost:
+        hope = _PROMISING_IF_LARGE if piece.tube and piece.tube.is_large else _PROMISING
+        if sum(half.terms for half in piece.halves) <= hope * piece.terms:
             for half in piece.halves:
                 if half.cost > 3 * prices.rotation + 8 * half.prices.controls:
                     heapq.heappush(waiting, (-half.cost, next(arrival), half))
