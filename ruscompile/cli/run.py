@@ -6,6 +6,7 @@ import argparse
 import itertools
 import json
 import math
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,9 +20,11 @@ from ruscompile.ir import Angle, Input, Program, checks
 from ruscompile.progress import progress_bar
 from ruscompile.simulation import Simulation
 from ruscompile.simulation.driver import Run
+from ruscompile.simulation.effort import duration
 from ruscompile.simulation.experiment import check_values
 
 _MOST_POINTS = 10_000
+_LONG_WAIT = 90.0  # seconds
 _MOST_ROWS, _MOST_LOOPS = 32, 12  # in text; --json has them all
 
 
@@ -77,6 +80,9 @@ def _simulate(
     shared = built(None) if arguments.gates == "rotations" else None
     options = (arguments.shots, arguments.seed, arguments.noise, arguments.exact, len(points))
     runs = [Run(shared or built(point), given | point, *options) for point in points]
+    if (seconds := sum(run.sampling_seconds for run in runs)) > _LONG_WAIT:
+        notice = f"sampling will take about {duration(seconds)}; --exact needs no shots"
+        print(f"ruscompile: {notice}", file=sys.stderr)
     if len(runs) == 1:
         return [runs[0].finish()]
     results = []
@@ -154,11 +160,11 @@ def _how(result: Simulation, noise: float | None) -> list[tuple[str, str]]:
 
 def _distance(result: Simulation) -> str:
     """Rounding is not shown as if it were a measured distance."""
-    uncertainty = result.uncertainty or 0.0
+    uncertainty = result.uncertainty
     if result.distance < 1e-12 and uncertainty < 1e-12:
         return "under 1e-12"
-    shows = uncertainty > 1e-3 * result.distance
-    return f"{result.distance:.3g}" + f" ± {uncertainty:.1g}" * shows
+    shown = f"{result.distance:.3g}" if result.distance >= 1e-12 else "0"
+    return shown + f" ± {uncertainty:.1g}" * (uncertainty > 1e-3 * result.distance)
 
 
 def _angle(value: float | None) -> str:

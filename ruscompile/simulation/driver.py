@@ -11,9 +11,10 @@ import numpy as np
 
 from ruscompile.compiler import Compiled
 from ruscompile.errors import RuscompileError
-from ruscompile.ir import checks
+from ruscompile.ir import Balanced, Cache, checks
+from ruscompile.ir.graph import find, walk
 from ruscompile.progress import progress_bar
-from ruscompile.simulation.effort import Effort, Watch
+from ruscompile.simulation.effort import Effort, Watch, stored_operators
 from ruscompile.simulation.exact import sum_branches
 from ruscompile.simulation.experiment import Experiment
 from ruscompile.simulation.noise import checked_noise, with_noise
@@ -71,6 +72,7 @@ class Run:
         self._noise = checked_noise(noise, self._experiment.register_qubits)
         self._effort = Effort.of(compiled, self._experiment, self._noise is not None)
         self._shots = 0 if exact else self._effort.shots(shots, among)
+        self.sampling_seconds = self._shots * self._effort.seconds
 
     def finish(self) -> Simulation:
         circuit = self._experiment.circuit()
@@ -93,7 +95,9 @@ class Run:
                 f"the circuit runs about {self._effort.operations:.2g} operations, and their "
                 f"rounding could reach {rounding:.1g}: allow a larger error, for fewer slices"
             )
-        outcome = sum_branches(circuit, self._experiment, number_type)
+        outcome = sum_branches(
+            circuit, self._experiment, number_type, stored_operators(self._compiled)
+        )
         return read_out(self._compiled, self._experiment, outcome, "exact", None, rounding)
 
     def _sampled(self, circuit: cirq.FrozenCircuit) -> Simulation:
@@ -103,19 +107,36 @@ class Run:
             watch = Watch(effort, shots, bar)
             outcome = sample(circuit, self._experiment, watch, np.random.default_rng(self._seed))
         name = "cirq.DensityMatrixSimulator" if effort.is_dense else "sparse"
-        rounding = self._rounding(np.complex128)
-        return read_out(self._compiled, self._experiment, outcome, name, shots, rounding)
+        least = self._rounding(np.complex128) + self._unseen()
+        return read_out(self._compiled, self._experiment, outcome, name, shots, least)
+
+    def _unseen(self) -> float:
+        """What branches too rare for these shots could add. Shots that all agree do not show it."""
+        compiled = self._compiled
+        if self._noise:
+            return 1 / self._shots
+        is_random = self._effort.measurements > 0 and (
+            self._experiment.branches > 1
+            or compiled._output.back_end.clifford_t
+            or any(isinstance(expr, Cache | Balanced) for expr in walk(compiled.program.expr))
+        )
+        return min(1 / self._shots, compiled.report.error_bound) if is_random else 0.0
 
     def _rounding(self, number_type: Any) -> float:
         """An estimate: a unit in the last place for each operation, and some for the read-out."""
-        angle = float(np.abs(self._experiment.ideal).max())
-        return float(np.finfo(number_type).eps) * self._effort.operations + 1e-15 * (1 + angle)
+        experiment = self._experiment
+        reading = 1e-15 * (1 + float(np.abs(experiment.ideal).max())) + 5e-17 * experiment.branches
+        return float(np.finfo(number_type).eps) * self._effort.operations + reading
 
     def _too_large(self) -> str:
-        ways = ["leave out --exact to sample it"] * self._is_exact
-        ways += ["superpose fewer values"] * (self._experiment.branches > 1)
+        stored = max((cache.bits for cache in find(self._compiled.program.expr, Cache)), default=0)
+        ways = ["superpose fewer values"] * (self._experiment.branches > 1)
+        ways += [f"allow a larger error, since a Cache holds {stored} bits"] * (stored > 0)
         ways += ["leave out the noise"] * (self._noise is not None)
+        ways += ["leave out --exact to sample it"] * (
+            self._is_exact and self._effort.can_be_sampled
+        )
         return (
-            f"the state of these {len(self._experiment.qubits) - 1} qubits grows too large to hold: "
-            + ", or ".join([*ways, "compile with fewer qubits or a larger error"])
+            f"the state of these {len(self._experiment.qubits) - 1} qubits is too large for the "
+            f"time and memory allowed: {', or '.join(ways or ['compile with --max-qubits'])}"
         )

@@ -20,9 +20,10 @@ from ruscompile.lowering.ops import Block, Measure, Reset
 from ruscompile.simulation.experiment import Experiment
 from ruscompile.simulation.sparse import MOST_ENTRIES
 
-LONGEST_RUN = 3600.0  # seconds
+_LONGEST_RUN, _LONGEST_UNASKED = 3600.0, 300.0  # seconds, with and without a number of shots
 _WIDEST_DENSE = 8  # qubits, the witness included
-_USUAL_RUN, _FEWEST_SHOTS, _MOST_SHOTS = 3.0, 10, 1000  # for the default number of shots
+# The default number of shots fills a usual run, or is a few if those fit within our patience.
+_USUAL_RUN, _PATIENCE, _FEW_SHOTS, _MOST_SHOTS = 3.0, 15.0, 10, 1000
 _MEASUREMENTS_ALLOWED = 1000  # in one shot, for each one that is expected without noise
 _TRIAL = 20.0  # seconds, after which the pace so far is trusted
 # Seconds on a laptop: (for each operation, for each number that it touches).
@@ -38,6 +39,7 @@ class Effort:
     measurements: float
     seconds: float
     most_shots: int
+    is_random: bool
 
     @staticmethod
     def of(compiled: Compiled, experiment: Experiment, is_noisy: bool) -> Effort:
@@ -50,29 +52,31 @@ class Effort:
 
         operations = expected(lambda block: len(block.steps)) + 1
         measurements = expected(_measurements)
+        is_random = is_noisy or measurements > 0
         width = len(experiment.qubits)
         if width <= _WIDEST_DENSE:
             each = _DENSE_PACE[0] + _DENSE_PACE[1] * 4**width
             seconds = (operations * (4 if is_noisy else 1) + 3) * each
-            return Effort(True, operations, measurements, seconds, 10**18)
+            return Effort(True, operations, measurements, seconds, 10**18, is_random)
         stored = sum(c.bits for c in find(compiled.program.expr, Cache) if reads_superposed(c))
         entries = experiment.branches * 2.0 ** (min(compiled._lowered.root.width, 12) + stored)
         each = _SPARSE_PACE[0] + _SPARSE_PACE[1] * entries
         # Without noise, a run of gates between two measurements is one remembered step.
-        steps = operations if is_noisy else 4 * measurements + 1
+        steps = operations if is_noisy else 4 * measurements + 8
         most_shots = MOST_ENTRIES // (4 * experiment.branches)
-        return Effort(False, operations, measurements, steps * each, most_shots)
+        return Effort(False, operations, measurements, steps * each, most_shots, is_random)
+
+    @property
+    def can_be_sampled(self) -> bool:
+        return self.seconds <= _LONGEST_RUN
 
     def shots(self, asked: int | None, runs: int = 1) -> int:
         """The shots of each of `runs` runs. It depends on no clock, so that a seed repeats."""
-        if asked is None:
-            usual = _USUAL_RUN / self.seconds / runs
-            rounded = int(float(f"{usual:.1g}"))
-            shots = min(max(rounded, _FEWEST_SHOTS), _MOST_SHOTS, self.most_shots)
-        else:
-            shots = asked
-        if shots * runs * self.seconds > LONGEST_RUN:
-            raise _too_long(shots * runs, shots * runs * self.seconds, self.operations)
+        each = runs * self.seconds
+        usual = max(int(float(f"{_USUAL_RUN / each:.1g}")), min(int(_PATIENCE / each), _FEW_SHOTS))
+        shots = asked or max(min(usual, _MOST_SHOTS * self.is_random, self.most_shots), 1)
+        if shots * each > (_LONGEST_RUN if asked else _LONGEST_UNASKED):
+            raise _too_long(shots, runs, shots * each, self.operations)
         if shots > self.most_shots:
             raise RuscompileError(
                 f"the states of {shots:,} shots would not fit in memory: take at most "
@@ -110,19 +114,32 @@ class Watch:
         self._bar.update(math.floor(100 * shots / self.shots) - self._shown)
         self._shown = math.floor(100 * shots / self.shots)
         spent = time.process_time() - self._start
-        if spent > _TRIAL and spent * self.shots / shots > 2 * LONGEST_RUN:
-            raise _too_long(self.shots, spent * self.shots / shots, self._effort.operations)
+        if spent > _TRIAL and spent * self.shots / shots > 2 * _LONGEST_RUN:
+            raise _too_long(self.shots, 1, spent * self.shots / shots, self._effort.operations)
+
+
+def stored_operators(compiled: Compiled) -> float:
+    """The largest Cache reaches each value of its bits, or each pair if it is coherent."""
+    caches = find(compiled.program.expr, Cache)
+    return max((4.0**c.bits if reads_superposed(c) else 2.0**c.bits for c in caches), default=1.0)
 
 
 def _measurements(block: Block) -> int:
     return sum(isinstance(step, Measure | Reset) for step in block.steps)
 
 
-def _too_long(shots: int, seconds: float, operations: float) -> RuscompileError:
+def duration(seconds: float) -> str:
+    if seconds < 5400:
+        return f"{max(seconds / 60, 2):.0f} minutes"
     hours = seconds / 3600
-    span = f"{hours:.2g} hours" if hours < 48 else f"{hours / 24:,.0f} days"
-    fewer = ", or fewer --shots" if seconds / shots < LONGEST_RUN and shots > 1 else ""
+    return f"{hours:.2g} hours" if hours < 48 else f"{hours / 24:,.0f} days"
+
+
+def _too_long(shots: int, runs: int, seconds: float, operations: float) -> RuscompileError:
+    fitting = int(_LONGEST_RUN * shots / seconds)
+    other = f", or ask for up to {fitting:,} with --shots" * (fitting > 0)
     return RuscompileError(
-        f"sampling would take about {span} ({shots:,} shot{'s' * (shots != 1)} of about "
-        f"{operations:,.0f} operations): use --exact, which sums each loop once{fewer}"
+        f"sampling would take about {duration(seconds)}, for {shots * runs:,} "
+        f"shot{'s' * (shots * runs != 1)} of about {operations:,.0f} operations: "
+        f"use --exact, which sums each loop once{other}"
     )

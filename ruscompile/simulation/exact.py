@@ -24,6 +24,7 @@ from ruscompile.simulation.sparse import (
     Local,
     Map,
     Memo,
+    TooLargeError,
     basis,
     check_size,
     distinct,
@@ -34,6 +35,7 @@ from ruscompile.simulation.sparse import (
 )
 from ruscompile.simulation.states import DensityMatrix, Kets, Outcome
 
+_MOST_WORK = 4e9  # entries times steps, which take about half an hour
 _FORGET = np.array([[1.0, 1.0], [0.0, 0.0]])
 # On (classical bit, i, j): keep the diagonal, and write it over the classical bit.
 _MEASURE = np.zeros((8, 8))
@@ -41,8 +43,9 @@ _MEASURE[0, [0, 4]] = _MEASURE[7, [3, 7]] = 1
 
 
 def sum_branches(
-    circuit: cirq.AbstractCircuit, experiment: Experiment, number_type: Any
+    circuit: cirq.AbstractCircuit, experiment: Experiment, number_type: Any, stored_operators: float
 ) -> Outcome:
+    """`stored_operators` is how many basis operators a Cache needs, to refuse before starting."""
     reader = Reader(experiment.qubits, number_type)
     root = reader.body(circuit)
     keys, start = experiment.start()
@@ -52,15 +55,17 @@ def sum_branches(
 
     width = len(experiment.qubits)
     channels = _Channels(reader.bodies, width, number_type)
-    check_size(len(keys) ** 2)
+    check_size(len(keys) ** 2 * max(stored_operators, 4))
+    steps = sum(len(body.steps) for body in reader.bodies if not body.is_unitary)
+    if steps * len(keys) ** 2 > _MOST_WORK:
+        raise TooLargeError
     keys = keys.astype(key_type(channels.key_bits))
     pairs = (keys[:, None] << width | keys[None, :]).ravel()
     # Entries of size 1, however many there are, so that none is mistaken for rounding.
-    final = _run(channels.maps(root), Batch(pairs, np.ones(len(pairs), number_type)))
+    final = _run(channels.whole(root), Batch(pairs, np.ones(len(pairs), number_type)))
     rows, columns = channels.sides(final.keys)
     support = distinct(np.concatenate([rows, columns]))
     places = (support.searchsorted(rows), support.searchsorted(columns))
-    # Repeated places add up, which sums over the classical bits.
     matrix = sparse.csr_array((final.values.astype(complex), places), shape=(len(support),) * 2)
     state = DensityMatrix(support.astype(key_type(width)), matrix / matrix.trace().real)
     counts = [] if final.tally is None else final.tally.real.reshape(-1, 2).astype(float)
@@ -115,6 +120,17 @@ class _Channels:
     def _is_diagonal(self, keys: Array) -> Array:
         rows, columns = self.sides(keys)
         return rows == columns
+
+    def whole(self, root: Body) -> list[Map]:
+        """The root's steps, with each lasting classical bit dropped after its last use."""
+        backwards: list[Map] = []
+        unread = set(self._lasting.values())
+        for step in reversed(self.maps(root)):
+            touched = getattr(step, "mask", 0) | getattr(step, "controls", 0)
+            last = {bit for bit in unread if touched >> bit & 1}
+            backwards += [*(Local(_FORGET, (bit,)) for bit in sorted(last)), step]
+            unread -= last
+        return backwards[::-1]
 
     def maps(self, body: Body, flag: str | None = None) -> list[Map]:
         """The body's steps. Each of its classical bits, but `flag`, is dropped once it is dead."""

@@ -39,7 +39,7 @@ class Simulation:
     angle: float | None
     ideal: float | None
     distance: float
-    uncertainty: float | None
+    uncertainty: float
     error_bound: float
     dirty_probability: float
     attempts: dict[str, float]
@@ -57,13 +57,11 @@ def read_out(
     outcome: Outcome,
     simulator: str,
     shots: int | None,
-    rounding: float,
+    least_uncertainty: float,
 ) -> Simulation:
     state, wanted = outcome.state, experiment.wanted()
     distance = trace_distance(state, *wanted)
-    uncertainty: float | None = rounding
-    if shots is not None:
-        uncertainty = _shot_noise(outcome, wanted, distance) + rounding if shots > 1 else None
+    scatter = _shot_noise(outcome, wanted, distance) if len(outcome.parts) > 1 else 0.0
     dirty = np.flatnonzero(state.keys & experiment.ancilla_mask != 0)
     branches = _branches(state, experiment)
     is_definite = len(branches) == 1
@@ -71,7 +69,7 @@ def read_out(
         angle=branches[0].angle if is_definite else None,
         ideal=branches[0].ideal if is_definite else None,
         distance=distance,
-        uncertainty=uncertainty,
+        uncertainty=max(scatter, least_uncertainty),
         error_bound=compiled.report.error_bound,
         dirty_probability=max(float(state.entries(dirty, dirty).real.sum()), 0.0),
         attempts=_attempts(compiled, outcome),

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -43,8 +43,7 @@ class Images(NamedTuple):
     weights: Array
 
 
-class Map(Protocol):
-    def __call__(self, batch: Batch) -> Batch: ...
+Map = Callable[[Batch], Batch]
 
 
 class Columns:
@@ -70,7 +69,7 @@ class Local:
 
     def __init__(self, matrix: Array, bits: tuple[int, ...], controls: int = 0) -> None:
         self.matrix, self.bits, self.controls = matrix, bits, controls
-        self._mask = sum(1 << bit for bit in bits)
+        self.mask = sum(1 << bit for bit in bits)
         self._columns: Columns | None = None
         self._merges = True
 
@@ -83,7 +82,7 @@ class Local:
         numbers = numbers.astype(np.intp, copy=False)
         if self.controls:
             numbers = numbers + len(self.matrix) * (keys & self.controls != self.controls)
-        rest = keys & ~self._mask
+        rest = keys & ~self.mask
         if self._merges:
             return moved(batch, columns.images(numbers, rest))
         values = _rows_scaled(batch.values, columns.weights[numbers])
@@ -115,7 +114,7 @@ class Memo:
         compute: Callable[[Array], Batch],
         counted: Callable[[Array], Array] | None = None,
     ) -> None:
-        self._mask, self._compute, self._counted = mask, compute, counted
+        self.mask, self._compute, self._counted = mask, compute, counted
         self._known: Array = None  # sorted, and `_numbers` gives each one's column
         self._numbers: Array = np.zeros(0, np.intp)
         self._tally: Any = None
@@ -125,8 +124,8 @@ class Memo:
 
     def shifted(self, batch: Batch, shift: int) -> Batch:
         """With a `shift`, the complex conjugate of the map, on bits that much higher."""
-        rest = batch.keys & ~(self._mask << shift)
-        numbers = self._look_up((batch.keys >> shift) & self._mask)
+        rest = batch.keys & ~(self.mask << shift)
+        numbers = self._look_up((batch.keys >> shift) & self.mask)
         if shift:
             sources, keys, weights = self._columns.images(numbers, 0 * rest)
             return moved(batch, Images(sources, keys << shift | rest[sources], weights.conj()))

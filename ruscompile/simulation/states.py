@@ -12,7 +12,7 @@ from scipy import sparse
 from ruscompile.simulation.sparse import Array, distinct
 
 _KRYLOV_STEPS = 30
-_GROUPS = 8
+_GROUPS = 16
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import functools
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import cirq
 import numpy as np
@@ -95,11 +95,11 @@ class _Runner:
         kept = ones == outcome
         return int(outcome), Batch(ket.keys[kept], ket.values[kept] / weights[kept].sum() ** 0.5)
 
-    def _channel(self, step: Channel) -> Callable[[Batch], Batch]:
+    def _channel(self, step: Channel) -> Map:
         if len(step.kraus) == 1:
             return Local(step.kraus[0], step.bits, step.controls)
         if np.array_equal(step.kraus, _RESET):
-            return functools.partial(self._reset, *step.bits)
+            return functools.partial(self._reset, step.bits[0])
         options = [(Local(kraus, step.bits), _fixed_chance(kraus)) for kraus in step.kraus]
         return functools.partial(self._draw, options)
 

@@ -1,0 +1,27 @@
+"""`ruscompile report`."""
+
+from __future__ import annotations
+
+import argparse
+
+from ruscompile.cli.output import destination, write_file
+from ruscompile.comparison import Row, compare
+from ruscompile.compiler import compile
+from ruscompile.ir import Program
+from ruscompile.report.page import page
+
+
+def execute(program: Program, arguments: argparse.Namespace) -> str:
+    path = destination(arguments.output, arguments.file, ".html")
+    compiled = compile(program, max_qubits=arguments.max_qubits)
+    has_goals = bool(compiled.report.methods)
+    rows = (
+        compare(program, arguments.max_qubits)
+        if has_goals
+        else [Row("as written", compiled.report)]
+    )
+    text = page(compiled, arguments.file.name, rows)
+    if path is None:
+        return text
+    write_file(path, text)
+    return f"{'wrote':<13}{path}\n"

@@ -1,0 +1,133 @@
+"""The report's content, read back from the HTML."""
+
+import math
+import re
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pytest
+from circuits import Experiment, gb
+
+import ruscompile as rc
+from ruscompile.report.cost import sample_counts
+from ruscompile.report.plots import Axis
+
+SECTIONS = ["function", "error", "cost", "loops", "methods", "graph", "circuit"]
+HEADER = """import ruscompile as rc
+from ruscompile.ir import Octave
+a, b = rc.Angle("a", (-0.5, 0.5)), rc.Angle("b", (-0.5, 0.5))
+x, k = rc.Register("x", 3, (0, 0.8)), rc.Register("k", 24, signed=True)
+many = [rc.Angle(f"θ{i}", (-0.5, 0.5)) for i in range(12)]
+"""
+
+
+class Page(HTMLParser):
+    def __init__(self, source):
+        super().__init__()
+        self.source, self.elements, self.text, self._section = source, [], {None: ""}, None
+        self.feed(source)
+
+    def handle_starttag(self, tag, attributes):
+        self.elements.append((tag, dict(attributes)))
+        if tag == "section":
+            self._section = dict(attributes)["id"]
+            self.text[self._section] = ""
+
+    def handle_data(self, data):
+        self.text[self._section] += f"{data}|"
+
+    def paths(self, kind):
+        """The points of each path of one class."""
+        drawn = (found["d"] for tag, found in self.elements if found.get("class") == kind)
+        return [np.array(re.findall(r"[ML]([\d.]+) ([\d.]+)", d), float) for d in drawn]
+
+
+@pytest.fixture
+def report(command):
+    def report(program, name="prog.py"):
+        Path(name).write_text(f"{HEADER}program = rc.Program({program})\n", encoding="utf-8")
+        assert command("report", name, "-o", "report.html")[0] == 0
+        return Page(Path("report.html").read_text(encoding="utf-8"))
+
+    return report
+
+
+@pytest.mark.parametrize(
+    "program",
+    [
+        "0",
+        "rc.GB(0.3) + 0.5 * rc.Cache(rc.GB(0.6), 0.1, 0.1)",
+        "rc.GB(a)",
+        "rc.PAR(x, a), target='zero'",
+        "Octave(k, 'scale')",
+        "rc.GB(a - a)",
+        "10**6 * rc.GB(a / 1000) + rc.Add(*(rc.GB(i / 400, many[i % 12]) for i in range(300)))",
+        "10**15 * rc.GB(a)",
+    ],
+)
+def test_the_page_is_whole_small_and_offline(report, program):
+    page = report(program)
+    assert list(page.text)[1:] == SECTIONS
+    assert len(page.source) < 500_000
+    assert not re.search(r"\b(nan|inf)\b|https?:|url\(|@import", page.source)
+    assert not {"script", "link", "img", "iframe"} & {tag for tag, _ in page.elements}
+    assert all(found["href"][0] == "#" for _, found in page.elements if "href" in found)
+
+
+def test_the_curve_and_the_success_probability_are_the_gearbox_s(report):
+    page = report("rc.GB(x)")
+    heights = page.paths("dots achieved")[0][:, 1]
+    angles = np.array([gb(k / 10) for k in range(8)])
+    assert (heights[0] - heights) / np.ptp(heights) == pytest.approx(angles / angles[-1], abs=1e-3)
+    least = math.cos(0.7) ** 4 + math.sin(0.7) ** 4
+    assert f"GB(x)|{least:.4g}|1|{1 / least:.4g}|" in page.text["loops"]
+    assert "repeats while gb1 is 1" in page.text["circuit"]
+    assert "Leak" in page.text["error"]
+
+
+def test_a_goal_has_its_error_under_the_bound_and_other_methods(report):
+    page = report("rc.multiply(a, b, method='M6'), error=0.03")
+    found, bound = (
+        float(re.search(rf"{name}\|([^|]+)", page.text["error"])[1])
+        for name in ("Largest angle error found", "Error bound")
+    )
+    assert 0.9 * bound < found <= bound <= 0.03
+    assert "M6| |used|" in page.text["methods"]
+    assert "|M4|" in page.text["methods"]
+
+
+def test_saved_ir_and_the_default_file_name(command):
+    Path("prog.py").write_text(f"{HEADER}program = rc.Program(rc.multiply(a, b, 'M4', 1))", "utf-8")
+    command("build", "prog.py", "--format", "ir")
+    assert command("report", "prog.ir.json")[:2] == (0, "wrote        prog.html\n")
+    written = Path("prog.html").read_text(encoding="utf-8")
+    assert "no longer holds the function" in written
+    assert command("report", "prog.ir.json", "-o", "-")[1] == written
+    assert command("report", "prog.py", "-o", "prog.py")[0] == 2
+
+
+def test_a_file_name_stays_text(report):
+    name = "<img src=x onerror=alert(1)>&amp;\"é'.py"
+    page = report("rc.GB(many[0])", name)
+    assert f"{name}|" in page.text[None]
+    assert "img" not in {tag for tag, _ in page.elements}
+
+
+def test_the_drawn_costs_are_those_of_runs_in_cirq():
+    a = rc.Angle("a", (-1, 1))
+    compiled = rc.compile(rc.Program(rc.GB(rc.GB(a))))
+    tree = compiled._output.tree
+    drawn = sample_counts(tree, tree.odds({a: 0.6}), 20_000).queries
+    shots = Experiment(compiled, 0.0, a=0.6).shots(200)
+    real = np.array([2 * max(map(len, records.values())) for _, records in shots])
+    for most in (4, 8, 16):
+        assert np.mean(drawn <= most) == pytest.approx(np.mean(real <= most), abs=0.1)
+
+
+@pytest.mark.parametrize("ends", [(0, 1e-12), (-3, 7), (1e6, 1e6 + 1e-3), (1e15, 1.00001e15)])
+def test_ticks_are_distinct_and_true(ends):
+    ticks = Axis(*ends).ticks()
+    assert 2 <= len({text for _, text in ticks}) == len(ticks) <= 7
+    for value, text in ticks:
+        assert abs(float(text.replace(",", "")) - value) < 0.01 * (ends[1] - ends[0])
