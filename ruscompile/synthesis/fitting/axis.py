@@ -59,6 +59,18 @@ class Axis:
             where=(leading, start & leading),
         )
 
+    def enriched(self, leading: int, paired: int) -> Axis:
+        """With further Walsh terms: all of the `leading` bits, and `paired` bits with each other."""
+        if self.parts or len(self.registers) > 1:
+            return self
+        bits = len(self.masks)
+        extra = {mask << max(bits - leading, 0) for mask in range(1 << min(leading, bits))}
+        extra |= {top | mask for top in self.masks[::-1][:paired] for mask in self.masks}
+        new = sorted(mask for mask in extra if mask.bit_count() > 1)
+        return replace(
+            self, direction=self.direction + (0.0,) * len(new), masks=(*self.masks, *new)
+        )
+
     @property
     def is_piece(self) -> bool:
         return bool(self.where[0])

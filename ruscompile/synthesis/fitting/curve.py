@@ -50,6 +50,9 @@ class Curve:
             return Curve(truth, axis)
         return Curve(truth, axis, span=(axis.registers[0].integers[0], axis.registers[0].bits))
 
+    def sliced(self, slices: int) -> Curve:
+        return self if slices == self.slices else replace(self, slices=slices)
+
     def halves(self) -> list[Curve]:
         if not self.span or self.span[1] < 2:
             return []
@@ -121,11 +124,18 @@ class Curve:
         return float(self._misses[min(1, len(self._misses) - 1)])
 
     @functools.cached_property
-    def slope(self) -> float:
-        """Of the best straight line, by position."""
+    def direct_multiple(self) -> int:
+        """On an axis of whole multiples, the one that the target takes directly."""
+        if not self.axis.is_whole:
+            return 0
         sample = self.nodes(64)
         line = np.linalg.lstsq(np.vander(self.places(sample), 2), sample.values)[0]
-        return float(line[0]) / self.radius
+        return round(line[0] / self.radius)
+
+    def has_corner(self, error: float) -> bool:
+        """Whether the misses fall slowly past the degree that meets `error`."""
+        later = self._misses[min(2 * self.degree(error) + 2, len(self._misses) - 1)]
+        return bool(later > error / 20)
 
 
 def _with_diagonal(grid: Sample) -> dict[Input, Array]:

@@ -1,7 +1,7 @@
 """Levenberg-Marquardt on a batch of starts, with geodesic acceleration.
 
 These fits lie in long curved valleys, where plain steps crawl. The acceleration (Transtrum and
-Sethna, arXiv:1201.5885) bends each step along the valley for one more evaluation.
+Sethna) bends each step along the valley, for one more evaluation.
 """
 
 from __future__ import annotations
@@ -12,13 +12,16 @@ from typing import Protocol
 import numpy as np
 
 from ruscompile.analysis.space import Array
+from ruscompile.synthesis.fitting.effort import Effort
 
 _PROBE = 0.1  # of a step, for the second derivative along it
-_LEAST_DAMPING = 1e-26
-_NORMAL_EQUATIONS = 1e-14  # below this relative damping they lose every digit, and QR takes over
+_NORMAL_EQUATIONS = 1e-15  # below this relative damping they lose every digit, and QR takes over
 
 
 class Objective(Protocol):
+    size: int  # layers times points
+    least_damping: float
+
     def residuals(self, params: Array) -> Array:
         """(start, residual), from (start, parameter)."""
 
@@ -27,13 +30,14 @@ class Objective(Protocol):
 
 
 def descend(
-    objective: Objective, params: Array, damping: Array, steps: int, stall: float = 1e-3
+    objective: Objective, params: Array, damping: Array, steps: int, stall: float, effort: Effort
 ) -> tuple[Array, Array]:
     """(params, damping) after `steps` steps, or once no start gains the fraction `stall`."""
     params, idle = params.copy(), np.zeros(len(params))
     for _ in range(steps):
+        damping = np.clip(damping, objective.least_damping, 1e3)
         residuals, slopes = objective.linearised(params)
-        solve = damped_solver(slopes, damping)
+        solve = _damped_solver(slopes, damping)
         velocity = solve(residuals)
         change = (velocity[:, None] @ slopes)[:, 0]
         probed = objective.residuals(params + _PROBE * velocity)
@@ -43,25 +47,32 @@ def descend(
         before, after = _squares(residuals), _squares(objective.residuals(trial))
         better = after < before
         params[better] = trial[better]
-        damping = np.clip(damping * np.where(better, 0.2, 4.0), _LEAST_DAMPING, 1e3)
+        effort.spend(_work(objective, slopes, damping))
+        damping = damping * np.where(better, 0.4, 4.0)
         idle = np.where(after < before * (1 - stall), 0, idle + np.where(better, 1, 0.5))
-        if idle.min() >= 4:
+        if idle.min() >= 3:
             break
     return params, damping
 
 
-def damped_solver(slopes: Array, damping: Array) -> Callable[[Array], Array]:
+def _damped_solver(slopes: Array, damping: Array) -> Callable[[Array], Array]:
     """Maps residuals to the step that cancels them best. `damping` is relative to the slopes."""
-    count, length = slopes.shape[1:]
-    normal = slopes @ slopes.transpose(0, 2, 1)
-    size = np.trace(normal, axis1=1, axis2=2) / count + 1e-200
+    count = slopes.shape[1]
+    size = np.einsum("ijk,ijk->i", slopes, slopes) / count + 1e-200
     ridge = (damping * size)[:, None, None] * np.eye(count)
-    if damping.min() > _NORMAL_EQUATIONS:
-        normal += ridge
+    if damping.min() >= _NORMAL_EQUATIONS * count:
+        normal = slopes @ slopes.transpose(0, 2, 1) + ridge
         return lambda residuals: -np.linalg.solve(normal, slopes @ residuals[..., None])[..., 0]
-    q, r = np.linalg.qr(np.concatenate([slopes, np.sqrt(ridge)], axis=2).transpose(0, 2, 1))
-    back = q[:, :length].transpose(0, 2, 1)
-    return lambda residuals: -np.linalg.solve(r, back @ residuals[..., None])[..., 0]
+    stacked = np.concatenate([slopes, np.sqrt(ridge)], axis=2).transpose(0, 2, 1)
+    root = np.linalg.inv(np.linalg.qr(stacked, mode="r"))
+    whitened = root.transpose(0, 2, 1) @ slopes
+    return lambda residuals: -(root @ (whitened @ residuals[..., None]))[..., 0]
+
+
+def _work(objective: Objective, slopes: Array, damping: Array) -> float:
+    starts, count, _ = slopes.shape
+    algebra = 8e-8 if damping.min() >= _NORMAL_EQUATIONS * count else 4e-7
+    return 0.5 + 5e-4 * starts * objective.size + slopes.size * (1e-5 + algebra * count)
 
 
 def _squares(rows: Array) -> Array:

@@ -44,9 +44,12 @@ class Gearbox:
         free[CENTRE, 0] = curve.superposed and not axis.is_piece
         if axis.is_whole:
             weights[:depth, 1] = weights[:depth, 1].round()
-            weights[DIRECT, 1] = round(curve.slope)
+            weights[DIRECT, 1] = curve.direct_multiple
         else:
-            free[:depth], free[DIRECT], free[2 * depth - 1] = depth > 1, True, False
+            free[:depth], free[DIRECT] = np.array(axis.direction) != 0, True
+            free[:depth, 0] = True
+        free[:DIRECT] &= layers.any()
+        free[2 * depth - 1, 0] = layers[2, -1] != 0
         gearbox = Gearbox(axis, weights, free)
         angle, tilt = respond(*gearbox.layers(sample.features))
         miss = unwrapped(angle) + weights[DIRECT] @ sample.features - sample.values
@@ -82,7 +85,8 @@ class Gearbox:
 
     @property
     def _merges(self) -> bool:
-        return not self.axis.is_whole and not (self.axis.parts and self.axis.registers)
+        is_one_node = not (self.axis.is_whole or (self.axis.parts and self.axis.registers))
+        return is_one_node and not self.weights[DIRECT - 1, 0]
 
     def nearest_free(self) -> Array:
         """For each weight, the nearest value that costs no rotation."""

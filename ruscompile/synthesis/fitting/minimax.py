@@ -11,6 +11,7 @@ from ruscompile.analysis.space import Array
 from ruscompile.ir import Angle, Register
 from ruscompile.synthesis.fitting.curve import Curve, Sample
 from ruscompile.synthesis.fitting.descent import descend
+from ruscompile.synthesis.fitting.effort import Effort
 from ruscompile.synthesis.fitting.gearbox import CENTRE, DIRECT, Gearbox
 from ruscompile.synthesis.fitting.palindrome import Response, differentiate
 
@@ -20,7 +21,9 @@ _LEAK_MARGIN = 1.03
 _GRID_MARGIN = 1.03  # the compiler's own check looks at other points, and adds 1%
 _OTHER_PIECES = 8  # a piece whose tilt is off centre leaks a little for each of them
 _CLIMBERS = 96
-_DP = 1.5
+# (power, the most that the error may be over its aim afterwards)
+_STAGES = ((6, 1.7), (16, 1.2), (40, 1.1), (40, 1.05), (40, 1.0))
+LEAST_CAP = 0.1
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class Task:
     error: float
     sample: Sample
     cap: float
+    effort: Effort
 
     @property
     def tolerances(self) -> tuple[float, float]:
@@ -65,6 +69,7 @@ class Task:
     def judge(self, gearbox: Gearbox) -> Verdict:
         """The error over the whole pool and, unless that is every input, near its worst points."""
         curve, pool = self.curve, self.curve.pool
+        self.effort.spend(3 + 1e-4 * gearbox.depth * len(pool) + 25 * (not curve.is_listed))
         found = [gearbox.misses(pool)]
         worst = []
         for part in range(2):
@@ -103,13 +108,29 @@ class Task:
         return curve.sample(points)
 
 
+@dataclass(frozen=True)
+class Fit:
+    task: Task
+    gearbox: Gearbox
+    verdict: Verdict
+
+    @property
+    def is_met(self) -> bool:
+        return self.verdict.error <= self.task.error
+
+    @property
+    def price(self) -> float:
+        return self.gearbox.price(self.verdict.tilt)
+
+
 class Norm:
     """The sum of |error / tolerance|^power, as least squares in a gearbox's free weights."""
 
     def __init__(self, task: Task, gearbox: Gearbox, power: float) -> None:
         self._task, self._gearbox, self._half = task, gearbox, power / 2
+        self.size, self.least_damping = gearbox.depth * len(task.sample), (task.error / 10) ** 2
         self._rows, self._columns = np.nonzero(gearbox.free)
-        self._unit = max(
+        self.unit = max(
             1.0, float(np.abs(self._scaled(gearbox, gearbox.misses(task.sample))).max())
         )
 
@@ -120,13 +141,13 @@ class Norm:
 
     def residuals(self, params: Array) -> Array:
         gearbox = self.gearbox(params)
-        scaled = self._scaled(gearbox, gearbox.misses(self._task.sample)) / self._unit
+        scaled = self._scaled(gearbox, gearbox.misses(self._task.sample)) / self.unit
         return (scaled * self._emphasis(scaled))[None]
 
     def linearised(self, params: Array) -> tuple[Array, Array]:
         gearbox, sample = self.gearbox(params), self._task.sample
         response, by_row = differentiate(*gearbox.layers(sample.features))
-        scaled = self._scaled(gearbox, gearbox.against(response, sample)) / self._unit
+        scaled = self._scaled(gearbox, gearbox.against(response, sample)) / self.unit
         count = len(sample)
         angle, tilt = self._task.tolerances
         rows = np.zeros((len(gearbox.weights), 2 * count + 1))
@@ -134,7 +155,7 @@ class Norm:
         rows[:DIRECT, count:-1], rows[CENTRE, count:-1] = by_row.tilt / tilt, -1 / tilt
         rows[CENTRE, -1] = self._centre_weight
         emphasis = self._emphasis(scaled)
-        rows *= emphasis * self._half / self._unit
+        rows *= emphasis * self._half / self.unit
         features = np.c_[sample.features, sample.features, np.ones(len(sample.features))]
         return (scaled * emphasis)[None], (rows[self._rows] * features[self._columns])[None]
 
@@ -156,20 +177,43 @@ def refit(task: Task, gearbox: Gearbox, power: float, steps: int) -> Gearbox:
     if not gearbox.free.any():
         return gearbox
     norm = Norm(task, gearbox, power)
-    damping = np.array([task.error**_DP * 1e-2])
-    params, _ = descend(norm, gearbox.weights[gearbox.free][None], damping, steps, 5e-3 * power)
-    return norm.gearbox(params)
+    params, damping = gearbox.weights[gearbox.free][None], np.array([task.error**1.5 / 100])
+    return norm.gearbox(descend(norm, params, damping, steps, 5e-3 * power, task.effort)[0])
 
 
-def minimax(task: Task, gearbox: Gearbox) -> tuple[Task, Gearbox, Verdict]:
+def minimax(task: Task, gearbox: Gearbox) -> Fit:
     """Raise the power, and take in the worst inputs, until the error is met or out of reach."""
-    for power, hope in ((6, 1.7), (16, 1.2), (40, 1.1), (40, 1.05), (40, 1.0)):
+    for power, hope in _STAGES:
         gearbox = refit(task, gearbox, power, 12)
         seen = task.bound(gearbox.misses(task.sample))
         if task.error < seen <= hope * task.error:
             continue
         verdict = task.judge(gearbox)
         if verdict.error <= task.error or seen > task.error:
-            return task, gearbox, verdict
+            return Fit(task, gearbox, verdict)
         task = task.with_points(verdict.worst)
-    return task, gearbox, task.judge(gearbox)
+    return Fit(task, gearbox, task.judge(gearbox))
+
+
+def polish(
+    curve: Curve, layers: Array, nodes: Sample, error: float, effort: Effort, briefly: bool
+) -> Fit:
+    """A fit from `growth`, with every weight set free. `briefly` only measures it."""
+    gearbox = Gearbox.from_layers(curve, layers, nodes)
+    cap = max(float(np.abs(gearbox.misses(nodes).tilt).max()), LEAST_CAP)
+    task = Task(curve, error, _training_sample(curve, int(gearbox.free.sum())), cap, effort)
+    as_found = Fit(task, gearbox, task.judge(gearbox))
+    if briefly or as_found.is_met:
+        return as_found
+    fit = minimax(task, refit(task, gearbox, 2, 10))
+    return fit if fit.verdict.error < as_found.verdict.error else as_found
+
+
+def _training_sample(curve: Curve, weights: int) -> Sample:
+    """Chebyshev nodes for the smooth part, and random inputs so that the bits vary."""
+    count = 64 + (weights if curve.axis.masks else 2 * weights)
+    if len(curve.pool) <= 2 * count:
+        return curve.pool
+    spread = np.random.default_rng(0).choice(len(curve.pool), count // 2, replace=False)
+    nodes, more = curve.nodes(count).points, curve.pool.take(spread).points
+    return curve.sample({source: np.r_[column, more[source]] for source, column in nodes.items()})

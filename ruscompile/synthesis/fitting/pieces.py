@@ -1,4 +1,4 @@
-"""Splitting a register on its leading bits, where one gearbox would be too deep.
+"""Splitting a register on its leading bits, where one gearbox would be too long.
 
 Halving again and again toward a pole or a kink gives octaves. The smallest pieces are tables.
 """
@@ -12,19 +12,21 @@ import numpy as np
 
 from ruscompile.analysis.walsh import walsh_transform
 from ruscompile.ir import Add, Walsh
-from ruscompile.synthesis.fitting.curve import MOST_DEGREE, Curve
+from ruscompile.synthesis.fitting.curve import Curve
+from ruscompile.synthesis.fitting.effort import Effort
+from ruscompile.synthesis.fitting.estimates import likely_price, slices_for
 from ruscompile.synthesis.fitting.minimax import ANGLE_SHARE
-from ruscompile.synthesis.fitting.single import Built, Effort, fit_single, layer_price
+from ruscompile.synthesis.fitting.stacking import Built, fit_stack
 
 _TABLE_BITS = 10
-_EASY_DEGREE = 9  # below it, two halves cost more than the whole
-_MOST_LOOKS = 400
+_EASY_DEGREE = 10  # up to it, two halves cost more than the whole
+_MOST_LOOKS = 300
 _CARE = 0.4
 
 
 @dataclass(frozen=True)
 class Outline:
-    """How a curve would be built, and about its price: from `halves`, a `table`, or a gearbox."""
+    """How a curve would be built, and about its price: from `halves`, a `table`, or gearboxes."""
 
     curve: Curve
     price: float
@@ -32,45 +34,38 @@ class Outline:
     table: Built | None = None
 
 
-def gearbox_price(curve: Curve, error: float) -> float:
-    """A guess from the degree of a polynomial fit, made before any search."""
-    degree = curve.degree(error)
-    if degree >= min(MOST_DEGREE, max(len(curve.pool) // 2, 2)):
-        return math.inf
-    count = 0 if degree <= 1 else 2 + 1.5 * degree**0.85 + 4 * math.sqrt(curve.bend)
-    return (count + 1) * layer_price(curve, error)
-
-
 class Splitter:
     def __init__(self, error: float, effort: Effort) -> None:
         self._error, self._effort = error, effort
         self._looks = _MOST_LOOKS
 
-    def split(self, curve: Curve) -> Outline:
-        """The best outline that is not one gearbox."""
+    def without_gearbox(self, curve: Curve, may_halve: bool = True) -> Outline:
+        """The better of a table and two halves. Its price is infinite if neither will do."""
         table = self._table(curve)
-        options = [Outline(curve, table.price if table else math.inf, table=table)]
-        halves: list[Outline] = []
-        for half in curve.halves() if self._looks > 0 else ():
-            halves.append(self._outline(half))
-        if halves:
-            options.append(Outline(curve, sum(half.price for half in halves), tuple(halves)))
-        return min(options, key=lambda option: option.price)
+        best = Outline(curve, table.price if table else math.inf, table=table)
+        if may_halve and self._looks > 0 and (halves := tuple(map(self._outline, curve.halves()))):
+            split = Outline(curve, sum(half.price for half in halves), halves)
+            return split if split.price < best.price else best
+        return best
+
+    def is_easy(self, curve: Curve) -> bool:
+        degree = curve.degree(self._error)
+        if degree <= 1:
+            return True
+        is_resolved = 2 * degree < len(curve.pool) and not curve.has_corner(self._error)
+        return degree <= _EASY_DEGREE and slices_for(curve) == 1 and is_resolved
 
     def _outline(self, curve: Curve) -> Outline:
         self._looks -= 1
-        whole = Outline(curve, gearbox_price(curve, self._error))
-        if curve.degree(self._error) > _EASY_DEGREE or curve.bend > 4 or math.isinf(whole.price):
-            other = self.split(curve)
-        else:
-            table = self._table(curve)
-            other = Outline(curve, table.price if table else math.inf, table=table)
-        return min(other, whole, key=lambda option: option.price)
+        whole = Outline(curve, likely_price(curve, self._error))
+        other = self.without_gearbox(curve, not self.is_easy(curve))
+        return other if other.price <= whole.price else whole
 
     def build(self, outline: Outline, limit: float) -> Built | None:
+        """None if it misses the error, or costs more than `limit`."""
         if outline.table:
             return outline.table if outline.price < limit else None
-        if math.isinf(outline.price) or self._effort.left <= 0:
+        if math.isinf(outline.price) or self._effort.is_overdrawn or limit <= 0:
             return None
         if not outline.halves:
             return self._gearbox(outline, limit)
@@ -80,13 +75,16 @@ class Splitter:
             if part is None:
                 return None
             parts.append(part)
-        return Built(Add(*(part.node for part in parts)), sum(part.price for part in parts))
+        price, error = sum(part.price for part in parts), max(part.error for part in parts)
+        return Built(Add(*(part.node for part in parts)), price, error)
 
     def _gearbox(self, outline: Outline, limit: float) -> Built | None:
-        table = self._table(outline.curve)
-        most = min(limit, 2.5 * outline.price, table.price if table else math.inf)
-        built = fit_single(outline.curve, self._error, most, self._effort, care=_CARE)
-        return built or self.build(self.split(outline.curve), limit)
+        other = self.without_gearbox(outline.curve)
+        most = min(limit, 1.3 * other.price, 3 * outline.price + 20)
+        built = fit_stack(outline.curve, self._error, most, self._effort, _CARE)
+        if built.error > self._error or built.price > limit:
+            return self.build(other, limit)
+        return other.table if other.table and other.price < built.price else built
 
     def _table(self, curve: Curve) -> Built | None:
         """The piece's Walsh series, less its smallest terms."""
@@ -109,4 +107,4 @@ class Splitter:
                 too_few = count
         terms = [(int(mask), float(series[mask])) for mask in order[:enough]]
         node = Walsh([register], terms, axis.where, axis.helpers)
-        return Built(node, enough * axis.prices[0] + axis.overhead * bool(enough))
+        return Built(node, enough * axis.prices[0] + axis.overhead * bool(enough), self._error)

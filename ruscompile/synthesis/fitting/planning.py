@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
@@ -11,51 +10,96 @@ from ruscompile.analysis.angles import angle_of
 from ruscompile.costs.models import MODELS
 from ruscompile.errors import AccuracyError, NotApplicableError
 from ruscompile.ir import Goal, Node, Rotation
-from ruscompile.ir.arithmetic import ZERO, repeated
+from ruscompile.ir.arithmetic import ZERO
 from ruscompile.ir.graph import inputs_of
 from ruscompile.progress import progress_bar
-from ruscompile.synthesis.fitting.curve import Curve
+from ruscompile.synthesis.fitting.curve import MOST_DEGREE, Curve
 from ruscompile.synthesis.fitting.decomposition import terms_of
-from ruscompile.synthesis.fitting.pieces import Splitter, gearbox_price
-from ruscompile.synthesis.fitting.single import Built, Effort, fit_single
+from ruscompile.synthesis.fitting.effort import Effort
+from ruscompile.synthesis.fitting.estimates import likely_price
+from ruscompile.synthesis.fitting.pieces import Splitter
+from ruscompile.synthesis.fitting.stacking import Built, fit_stack
 
-_EFFORT = 100_000.0
-_MOST_BEND = 8.0
+_LUCK = 2.0  # how many times cheaper than its likely price a fit may turn out
 
 
 def fit_goal(goal: Goal, error: float, helpers: int, cost_limit: float) -> Node:
+    """Nodes within `error` of `goal`. Pieces of a register may use `helpers` more ancillas."""
     if not inputs_of(goal):
         return Rotation(float(angle_of(goal, {})[0]))
-    with threadpool_limits(1), progress_bar("fitting", unit="fit") as bar:
+    with threadpool_limits(1), progress_bar("fitting") as bar:
         curves = [Curve.of(term.truth, term.position, helpers) for term in terms_of(goal)]
-        limit = _rotations_for(cost_limit, error)
+        shares = _shares(curves, error)
+        limit = cost_limit / MODELS["rus"].prices(min(cost_limit, 1e9) / 40, error).rotations
+        later = [_least_price(curve, share) for curve, share in zip(curves, shares, strict=True)]
         total: Node = ZERO
-        for curve in curves:
-            effort = Effort(_EFFORT, bar)
-            built = _fit_curve(curve, error / len(curves), limit, effort)
-            if built is None and math.isfinite(limit):
-                raise NotApplicableError(f"it would cost more than {cost_limit:,.0f} T gates")
-            if built is None:
-                best = effort.closest * error
-                raise AccuracyError(
-                    f'method "deep" cannot fit: the best reached is {best:.3g}', best
-                )
+        for index, (curve, share) in enumerate(zip(curves, shares, strict=True)):
+            effort = Effort(lambda _: bar.update())
+            built = _fit_curve(curve, share, limit - sum(later[index + 1 :]), effort)
+            if math.isfinite(limit) and (built is None or built.error > share):
+                raise NotApplicableError(f"it finds no fit below {cost_limit:,.0f} T gates")
+            assert built is not None
+            if built.error > share:
+                raise _refusal(goal, curve, error, min(error - share + built.error, 1.0))
             total, limit = total + built.node, limit - built.price
     return total
 
 
-def _rotations_for(t_count: float, error: float) -> float:
-    return t_count / MODELS["rus"].prices(min(t_count, 1e9) / 40, error).rotations
+def _shares(curves: list[Curve], error: float) -> list[float]:
+    """Equal, since cost grows as the logarithm. A straight line needs next to none."""
+    needs = [1.0 if curve.bend > error / 100 or curve.axis.is_whole else 0.02 for curve in curves]
+    return [error * need / sum(needs) for need in needs]
+
+
+def _least_price(curve: Curve, error: float) -> float:
+    price = likely_price(curve, error)
+    return price / _LUCK if math.isfinite(price) and not curve.span else 0.0
 
 
 def _fit_curve(curve: Curve, error: float, limit: float, effort: Effort) -> Built | None:
+    """The cheapest that meets `error`, or else the closest. None if `limit` rules out all."""
     splitter = Splitter(error, effort)
-    outline = splitter.split(curve)
-    slices = math.ceil(curve.bend / _MOST_BEND) or 1
-    sliced = replace(curve, slices=slices) if slices > 1 else curve
-    best = None
-    if slices * gearbox_price(sliced, error / slices) <= 2 * min(outline.price, limit):
-        one = fit_single(sliced, error / slices, min(limit, 1.3 * outline.price) / slices, effort)
-        best = one and Built(repeated(one.node, slices), one.price * slices)
-    limit = best.price if best else limit
-    return (outline.price < 1.2 * limit and splitter.build(outline, limit)) or best
+    other = splitter.without_gearbox(curve, not splitter.is_easy(curve))
+    likely = likely_price(curve, error)
+    found: list[Built] = []
+
+    def lowest() -> float:
+        return min([limit, *(built.price for built in found if built.error <= error)])
+
+    def in_pieces() -> None:
+        if other.price < 1.3 * lowest() and (built := splitter.build(other, lowest())):
+            found.append(built)
+
+    if other.price < likely:
+        in_pieces()
+    is_last_hope = math.isinf(lowest()) or (math.isinf(likely) and not curve.span and limit > 0)
+    if likely < _LUCK * lowest() or is_last_hope:
+        most = lowest() if other.price < likely else min(limit, 1.5 * other.price)
+        if not found or not effort.is_short:
+            found.append(fit_stack(curve, error, most, effort))
+    if other.price >= likely and other.halves or other.table:
+        in_pieces()
+    if curve.span and not other.halves and all(built.error > error for built in found):
+        other = splitter.without_gearbox(curve)
+        in_pieces()
+    return min(found, key=lambda built: (max(built.error, error), built.price), default=None)
+
+
+def _refusal(goal: Goal, curve: Curve, error: float, best: float) -> AccuracyError:
+    if curve.axis.is_whole and 2 * curve.radius > 0.8 * math.pi:
+        cause = (
+            "Its argument has whole multiples only, and those cannot tell angles π apart: narrow "
+            "the domain, or use an Angle with scalable=True"
+        )
+    elif curve.degree(error) >= MOST_DEGREE:
+        cause = (
+            "The function has a jump, a corner, a nearby pole or too many waves: allow a larger "
+            "error, or narrow the domain"
+        )
+    else:
+        cause = "Allow a larger error, or narrow the domain"
+    return AccuracyError(
+        f'method "deep" cannot build {goal!r} to within {error:.3g}: the best reached is '
+        f"{best:.3g}. {cause}",
+        best,
+    )

@@ -7,53 +7,19 @@ of the optimal brain surgeon (Hassibi and Stork): least harm first, once the oth
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ruscompile.synthesis.fitting.curve import Curve, Sample
 from ruscompile.synthesis.fitting.gearbox import Gearbox
-from ruscompile.synthesis.fitting.minimax import Norm, Task, Verdict, minimax, refit
+from ruscompile.synthesis.fitting.minimax import LEAST_CAP, Fit, Norm, Task, minimax, refit
 
-_LEAST_CAP = 0.1
 _HOPELESS = 2.5  # times the error, in least squares: minimax will not mend that
 _SETBACKS = 6
 _STEPS = 6
 _RIDGE = 3.0
+_BATCH = 60
 _ALLOWANCE = 0.004
-
-
-@dataclass(frozen=True)
-class Fit:
-    task: Task
-    gearbox: Gearbox
-    verdict: Verdict
-
-    @property
-    def is_met(self) -> bool:
-        return self.verdict.error <= self.task.error
-
-    @property
-    def price(self) -> float:
-        return self.gearbox.price(self.verdict.tilt)
-
-
-def polish(curve: Curve, layers: np.ndarray, error: float, nodes: Sample) -> Fit:
-    """The least largest error from a grown fit, with every weight set free."""
-    gearbox = Gearbox.from_layers(curve, layers, nodes)
-    cap = max(float(np.abs(gearbox.misses(nodes).tilt).max()), _LEAST_CAP)
-    task = Task(curve, error, _training_sample(curve, int(gearbox.free.sum())), cap)
-    gearbox = refit(task, gearbox, 2, 15)
-    return Fit(*minimax(task, gearbox))
-
-
-def _training_sample(curve: Curve, weights: int) -> Sample:
-    count = 2 * weights + 64
-    if len(curve.pool) <= 2 * count:
-        return curve.pool
-    spread = np.random.default_rng(0).choice(len(curve.pool), count // 2, replace=False)
-    nodes, more = curve.nodes(count).points, curve.pool.take(spread).points
-    return curve.sample({source: np.r_[column, more[source]] for source, column in nodes.items()})
 
 
 def prune(fit: Fit) -> Fit:
@@ -66,7 +32,7 @@ def prune(fit: Fit) -> Fit:
             if low < 0 and high == len(chain)
             else (low + high) // 2
         )
-        trial = Fit(*minimax(task, chain[middle]))
+        trial = minimax(task, chain[middle])
         task = trial.task
         if trial.is_met:
             low, best = middle, min(best, trial, key=lambda found: found.price)
@@ -79,7 +45,7 @@ def _ever_sparser(task: Task, gearbox: Gearbox) -> list[Gearbox]:
     chain: list[Gearbox] = []
     kept = np.zeros_like(gearbox.free)  # weights whose removal did more harm than foreseen
     gearbox, setbacks = refit(task, gearbox, 2, 8), 0
-    while setbacks < _SETBACKS:
+    while setbacks < _SETBACKS and not task.effort.is_spent:
         trial = _without_least_useful(task, gearbox, kept, at_once=setbacks == 0)
         if trial is None:
             break
@@ -103,7 +69,7 @@ def _without_least_useful(
         return None
     params = gearbox.weights[gearbox.free]
     norm = Norm(task, gearbox, 2)
-    slopes = norm.linearised(params[None])[1][0] * norm._unit
+    slopes = norm.linearised(params[None])[1][0] * norm.unit
     # The ridge keeps the other weights' moves short enough for the linear model to hold.
     ridge = np.sqrt(len(task.sample)) * _RIDGE * np.eye(len(params))
     root = np.linalg.inv(np.linalg.qr(np.r_[slopes.T, ridge], mode="r"))
@@ -114,7 +80,7 @@ def _without_least_useful(
         harm = np.where(removable, (params - targets) ** 2 / spread, np.inf)
         chosen = int((harm / np.maximum(prices, 1e-9)).argmin())
         allowance -= harm[chosen]
-        if allowance < 0 and not still.all():
+        if allowance < 0 and (~still).sum() > len(still) // _BATCH * at_once:
             break
         response = root @ root[chosen] / spread[chosen]
         params = np.where(still, params - response * (params - targets)[chosen], params)
@@ -127,9 +93,9 @@ def _without_least_useful(
 
 def _flattened(fit: Fit) -> Fit:
     """Use what accuracy is left to make attempts fail less often."""
-    while fit.verdict.tilt > _LEAST_CAP:
+    while fit.verdict.tilt > LEAST_CAP:
         task = replace(fit.task, cap=0.75 * min(fit.verdict.tilt, fit.task.cap))
-        trial = Fit(*minimax(task, fit.gearbox))
+        trial = minimax(task, fit.gearbox)
         if not trial.is_met or trial.price > 0.997 * fit.price:
             break
         fit = trial
