@@ -6,211 +6,202 @@ as to minimise the cost. The measured error of the whole program then sets the f
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Mapping
+from typing import Any
 
 from ruscompile.analysis.approximation import approximation
 from ruscompile.analysis.bound import error_bound
 from ruscompile.costs.summary import expected_t
 from ruscompile.errors import AccuracyError, NotApplicableError
-from ruscompile.ir import Expr, Node, Program, Rotation, Sliced, Walsh
-from ruscompile.ir.graph import find, rewrite
-from ruscompile.ir.nodes import is_black_box
-from ruscompile.limits import MAX_REPEATS, MIN_ERROR
+from ruscompile.ir import Expr, Node, Program, Rotation, Sliced
+from ruscompile.ir.graph import find, reads_superposed, rewrite, walk
+from ruscompile.limits import MAX_REPEATS
 from ruscompile.passes.arrangement import placed, quick_bound
 from ruscompile.passes.balancing import balance
-from ruscompile.passes.cache_placement import sized_cache
+from ruscompile.passes.divisibility import black_box_advice, black_boxes, is_divisible, stored
+from ruscompile.passes.fewest import fewest
 
 Counts = Mapping[Sliced, int]
 _MOST_SLICES = MAX_REPEATS // 1000  # a formula may repeat each slice for a large coefficient
-_CACHE_SHARE = 0.6
+_CACHE_SHARE = 0.6  # of the error that is left
+_UNSLICED_SHARE = 0.8  # what formulas may spend so as to do without a cache
 _MOST_TRIMMED = 6
+_LARGE = 100  # nodes; measuring more is slow, so the search stops within _SLACK of the fewest
+_SLACK = 0.02
+_TOO_WRONG = 0.3  # such a circuit may have loops that hardly ever end, so its cost tells nothing
 
 
 def insert_slices(
     program: Program, truth: Node | None = None, cost_limit: float = math.inf
 ) -> Program:
     """Close every Sliced. The error against `truth` (their ideal) joins the program's."""
-    search = _Search(program, truth or program.expr)
-    once = dict.fromkeys(search.formulas, 1)
-    if program.error is None or not once or search.meets(once):
-        closed = search.closed(once, quick=False)
-        if program.error is None or not once or _total(closed) <= program.error:
-            return closed
-    search = _Search(_with_divisible_arguments(program, program.error), search.truth)
-    return search.solve(program.error, cost_limit)
-
-
-def _total(program: Program) -> float:
-    return error_bound(placed(balance(program))).total
-
-
-def _is_computed(arg: Node) -> bool:
-    return not isinstance(arg, Rotation | Walsh)
-
-
-def _black_boxes(formula: Sliced) -> list[Expr]:
-    rotations = [arg for arg in formula.args if isinstance(arg, Rotation)]
-    return [source for arg in rotations for source, c in arg.terms if c and is_black_box(source)]
-
-
-def _with_divisible_arguments(program: Program, error: float) -> Program:
-    """A computed argument has no fractions until it is stored."""
-    formulas = [formula for formula in find(program.expr, Sliced) if not _black_boxes(formula)]
-    computed = {arg for formula in formulas for arg in formula.args if _is_computed(arg)}
-    caches = {
-        a: sized_cache(program.expr, a, _CACHE_SHARE * error / len(computed)) for a in computed
-    }
-
-    def store(original: Expr, rebuilt: Expr) -> Expr:
-        if (
-            original not in formulas
-            or not isinstance(original, Sliced)
-            or not isinstance(rebuilt, Sliced)
-        ):
-            return rebuilt
-        args = zip(original.args, rebuilt.args, strict=True)
-        stored = (
-            Rotation(caches[old].replace(node=new)) if old in caches else new for old, new in args
-        )
-        return rebuilt.replace(args=tuple(stored))
-
-    return program.replace(expr=rewrite(program.expr, store))
+    search = _Search(program, truth or program.expr, cost_limit)
+    if program.error is None or not search.formulas:
+        return search.closed(dict.fromkeys(search.formulas, 1), quick=False)
+    if (with_caches := search.with_caches()) != program:
+        search = _Search(with_caches, search.truth, cost_limit)
+    return search.solve()
 
 
 class _Search:
-    def __init__(self, program: Program, truth: Node) -> None:
-        self.program = program
-        self.truth = truth
+    def __init__(self, program: Program, truth: Node, cost_limit: float) -> None:
+        self.program, self.truth, self.cost_limit = program, truth, cost_limit
+        self.budget = program.error or 0.0
         self.formulas = find(program.expr, Sliced)
-        self._free = [formula for formula in self.formulas if not _black_boxes(formula)]
+        self._once = dict.fromkeys(self.formulas, 1)
+        self._free = [f for f in self.formulas if all(map(is_divisible, f.args))]
+        self._built = functools.cache(lambda formula, n: formula.formula(n, *formula.args))
+        self._errors: dict[tuple[Node, bool], float] = {}
+        self._closed: dict[tuple[Node, bool], Program] = {}
 
     def _nodes(self, counts: Counts) -> Node:
-        def close(original: Expr, rebuilt: Expr) -> Expr:
-            if isinstance(original, Sliced) and isinstance(rebuilt, Sliced) and original in counts:
-                return rebuilt.formula(counts[original], *rebuilt.args)
-            return rebuilt
+        def close(original: Any, rebuilt: Any) -> Expr:
+            return self._built(rebuilt, counts[original]) if original in counts else rebuilt
 
         return rewrite(self.program.expr, close)
 
     def closed(self, counts: Counts, quick: bool = True) -> Program:
-        nodes = self._nodes(counts)
-        spent = self.program.approximation.plus(approximation(nodes, self.truth, quick=quick))
-        return self.program.replace(expr=nodes, approximation=spent)
+        key = nodes, _ = self._nodes(counts), quick
+        if key not in self._closed:
+            spent = self.program.approximation.plus(approximation(nodes, self.truth, quick=quick))
+            self._closed[key] = self.program.replace(expr=nodes, approximation=spent)
+        return self._closed[key]
 
-    def _error(self, counts: Counts) -> float:
-        closed = self.closed(counts)
-        if closed.approximation.error > (self.program.error or 0):
-            return closed.approximation.error
-        return quick_bound(balance(closed)).total
+    def _error(self, counts: Counts, quick: bool = True) -> float:
+        """The bound of the whole program. It gives up if too few slices are already too dear."""
+        closed = self.closed(counts, quick)
+        if (closed.expr, quick) not in self._errors:
+            error = closed.approximation.error
+            if error < _TOO_WRONG and (error > self.budget or counts == self._once):
+                self._check_cost(closed)
+            if error <= self.budget:
+                balanced = placed(balance(closed))
+                error = error_bound(balanced, quick=quick).total
+                if self.budget < error < _TOO_WRONG:
+                    self._check_cost(balanced)
+            self._errors[closed.expr, quick] = error
+        return self._errors[closed.expr, quick]
 
-    def meets(self, counts: Counts) -> bool:
-        return self._error(counts) <= (self.program.error or 0)
+    def _check_cost(self, program: Program) -> None:
+        if self.cost_limit < math.inf and (cost := expected_t(placed(program))) > self.cost_limit:
+            raise NotApplicableError(f"its slices would cost more than {cost:,.0f} T gates")
 
     def _own_error(self, formula: Sliced, slices: int) -> float:
-        error = approximation(self._nodes({formula: slices}), self.program.expr, quick=True).error
-        return max(error, MIN_ERROR / 1e4)
+        """What one formula adds to the error, with the others exact."""
+        nodes = self._nodes({formula: slices})
+        error = approximation(nodes, self.program.expr, quick=True).error
+        if reads_superposed(formula):
+            error += quick_bound(balance(self.program.replace(expr=nodes))).leak
+        return max(error, self.budget * 1e-6)
 
     def _cost(self, counts: Counts) -> float:
         return expected_t(placed(self.program.replace(expr=self._nodes(counts))))
 
-    def _enough(self, budget: float, start: Counts) -> dict[Sliced, int]:
-        """For each formula alone, a power of two that meets `budget`."""
-        counts = dict(start)
-        for formula in self._free:
-            while (
-                counts[formula] < _MOST_SLICES
-                and self._own_error(formula, counts[formula]) > budget
-            ):
-                counts[formula] *= 2
-        return counts
+    def _left(self) -> float:
+        """The budget, less what no number of slices wins back."""
+        floor = approximation(self.program.expr, self.truth, quick=True).error
+        floor += self.program.approximation.error
+        if floor >= self.budget:
+            raise self._refusal(floor)
+        return self.budget - floor
 
-    def solve(self, error: float, cost_limit: float) -> Program:
-        once = dict.fromkeys(self.formulas, 1)
-        counts = self._enough(error, once)
-        if (least := self._cost({f: (n + 1) // 2 for f, n in counts.items()})) > cost_limit:
-            raise NotApplicableError(f"its slices would cost more than {least:,.0f} T gates")
-        counts = self._enough(error / len(counts), counts)
-        base = {formula: max(n, 2) if formula in self._free else 1 for formula, n in counts.items()}
-        cost = self._cost(base)
-        prices = {
-            f: max(self._cost({**base, f: 2 * base[f]}) - cost, 1) / base[f] for f in self._free
-        }
-        counts = self._cheapest(self._allocation(base, prices, once), error)
-        for formula in sorted(self._free, key=lambda f: -prices[f] * counts[f])[:_MOST_TRIMMED]:
-            counts[formula] = self._fewest(counts, formula)
-        # The search saw few points, so the full check may ask for a little more.
-        for step in range(40):
-            closed = self.closed(counts, quick=False)
-            if (reached := _total(closed)) <= error:
-                return closed
-            if not self._free or max(counts.values()) > _MOST_SLICES:
-                break
-            counts |= {
-                f: counts[f] + 1 + int(counts[f] * 1e-7 * 2.0 ** (3 * step / 2)) for f in self._free
-            }
-        raise self._refusal(error, reached)
+    def with_caches(self) -> Program:
+        """A computed argument has no fractions until it is stored, so store those that need it."""
+        fixed = [f for f in self.formulas if f not in self._free]
+        storable = [f for f in fixed if not any(map(black_boxes, f.args))]
+        if not storable or self._error(self._once, quick=False) <= self.budget:
+            return self.program
+        left = self._left()
+        own = {formula: self._own_error(formula, 1) for formula in fixed}
+        coarse = [f for f in storable if own[f] > _UNSLICED_SHARE * left / len(fixed)]
+        coarse = coarse if coarse or self._free else storable
+        left -= sum(error for formula, error in own.items() if formula not in coarse)
+        computed = {arg for formula in coarse for arg in formula.args if not is_divisible(arg)}
+        if left <= 0 or not computed:
+            return self.program
+        share = _CACHE_SHARE * left / len(computed)
+        caches = {arg: stored(self.program.expr, arg, share).terms[0][0] for arg in computed}
 
-    def _allocation(
-        self, base: Counts, prices: Mapping[Sliced, float], once: Counts
-    ) -> Callable[[float], dict[Sliced, int]]:
-        """The counts that minimise cost + weight * error, as a function of log(weight)."""
+        def store(original: Any, rebuilt: Any) -> Expr:
+            if original not in coarse:
+                return rebuilt
+            pairs = zip(original.args, rebuilt.args, strict=True)
+            args = (
+                Rotation(caches[a].replace(node=new)) if a in caches else new for a, new in pairs
+            )
+            return rebuilt.replace(args=tuple(args))
+
+        return self.program.replace(expr=rewrite(self.program.expr, store))
+
+    def solve(self) -> Program:
+        if all(self._error(self._once, quick) <= self.budget for quick in (True, False)):
+            return self.closed(self._once, quick=False)
+        if not self._free:
+            raise self._refusal()
+        left = self._left()
+        if len(self._free) == 1:
+            counts = self._fewest(lambda n: {**self._once, self._free[0]: n}, 1)
+        else:
+            counts = self._shared(left)
+        return self.closed(counts, quick=False)
+
+    def _fewest(self, counts_for: Callable[[int], Counts], start: int) -> Counts:
+        """Few points steer the search, and the full check has the last word."""
+        slack = _SLACK * (len(walk(self._nodes(self._once))) > _LARGE)
+        found: int | None = start
+        for quick in (True, False):
+
+            def error(n: int, quick: bool = quick) -> float:
+                rough = self._error(counts_for(n))
+                return rough if quick or rough > self.budget else self._error(counts_for(n), False)
+
+            found = found and fewest(error, self.budget, found, _MOST_SLICES, slack)
+        if found is None:
+            raise self._refusal()
+        return counts_for(found)
+
+    def _shared(self, left: float) -> Counts:
+        """At the optimum, one more T gate buys the same fall in error in every formula."""
+        base = dict(self._once)
         laws = {}
         for formula in self._free:
-            near, far = (self._own_error(formula, n * base[formula]) for n in (1, 4))
-            power = min(max(math.log(near / far, 4), 0.1), 8)
-            scale = math.log(power * near / prices[formula]) + power * math.log(base[formula])
-            laws[formula] = scale, 1 + power
+            own = functools.cache(functools.partial(self._own_error, formula))
+            n = base[formula] = fewest(own, left / len(self._free), 1, _MOST_SLICES, 0.5) or 1
+            power = min(max(math.log(own(n) / own(4 * n), 4), 0.2), 8)
+            laws[formula] = math.log(power * own(n)) + power * math.log(n), 1 + power
+        # The first slice of a sum may be cheaper than the rest, so price the later ones.
+        doubled = {formula: n * (1 + (formula in laws)) for formula, n in base.items()}
+        cost = self._cost(doubled)
+        for formula, (scale, root) in laws.items():
+            extra = self._cost({**doubled, formula: 2 * doubled[formula]}) - cost
+            laws[formula] = scale - math.log(max(extra, 1e-9 * cost, 1) / doubled[formula]), root
+        lead = max(self._free, key=base.__getitem__)
 
-        def counts(log_weight: float) -> dict[Sliced, int]:
-            logs = {f: (log_weight + scale) / root for f, (scale, root) in laws.items()}
-            return {
-                **once,
-                **{f: min(math.ceil(math.exp(min(x, 99))), _MOST_SLICES) for f, x in logs.items()},
-            }
+        def in_step(n: int) -> Counts:
+            weight = laws[lead][1] * math.log(n) - laws[lead][0]
+            logs = {f: min((weight + scale) / root, 99) for f, (scale, root) in laws.items()}
+            others = {f: min(max(round(math.exp(x)), 1), _MOST_SLICES) for f, x in logs.items()}
+            return {**self._once, **others, lead: n}
 
+        counts = self._fewest(in_step, base[lead])
+        for formula in sorted(self._free, key=counts.__getitem__)[-_MOST_TRIMMED:]:
+            if counts[formula] > 1:
+                counts = self._fewest(functools.partial(_with, counts, formula), counts[formula])
         return counts
 
-    def _cheapest(
-        self, allocation: Callable[[float], dict[Sliced, int]], error: float
-    ) -> dict[Sliced, int]:
-        low, high, best = -10.0, 4.0, 1.0
-        while (reached := self._error(allocation(high))) > error:
-            best = min(best, reached)
-            if (
-                not self._free
-                or min(allocation(high)[f] for f in self._free) >= _MOST_SLICES
-                or high > 120
-            ):
-                raise self._refusal(error, best)
-            low, high = high, high + 3 + high / 4
-        while high - low > 0.02 and allocation(low) != allocation(high):
-            middle = (low + high) / 2
-            low, high = (low, middle) if self.meets(allocation(middle)) else (middle, high)
-        return allocation(high)
-
-    def _fewest(self, counts: Counts, formula: Sliced) -> int:
-        """The fewest slices of one formula that still meet the error, the others as they are."""
-        high, stride = counts[formula], 1 + counts[formula] // 256
-        while high > stride and self.meets({**counts, formula: high - stride}):
-            high, stride = high - stride, 2 * stride
-        low = max(high - stride, 0)
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (low, middle) if self.meets({**counts, formula: middle}) else (middle, high)
-        return high
-
-    def _refusal(self, error: float, best: float) -> AccuracyError:
-        missed = f"the error {error:g} cannot be met: the best reached is {best:.3g}"
-        for formula in self.formulas:
-            for box in _black_boxes(formula):
-                return AccuracyError(
-                    f"{missed}. It needs slices, and {box!r} is a black box, which cannot be "
-                    'divided. Use method="auto" or "deep", which need only whole multiples, or '
-                    "declare it with scalable=True",
-                    best,
-                )
+    def _refusal(self, best: float | None = None) -> AccuracyError:
+        best = min(best or min(self._errors.values()), 1.0)
+        missed = f"the error {self.budget:g} cannot be met: the best reached is {best:.3g}"
+        boxes = [box for f in self.formulas for arg in f.args for box in black_boxes(arg)]
+        if boxes:
+            return AccuracyError(f"{missed}. {black_box_advice('Slicing', boxes[0])}", best)
         return AccuracyError(
             f'{missed}, however many slices are used. Allow a larger error, or use method="auto"',
             best,
         )
+
+
+def _with(counts: Counts, formula: Sliced, slices: int) -> Counts:
+    return {**counts, formula: slices}

@@ -12,6 +12,7 @@ from ruscompile.synthesis.polynomials.series import Series
 
 Terms = list[tuple[int, Monomial]]  # each with its sign
 MOST_TERMS = 300
+_BITE = 0.35  # of the allowance that is left, for one term
 _CANCELLED = 1e-13  # what rounding leaves of a coefficient, relative to its parts
 
 
@@ -19,16 +20,20 @@ def expand(
     wanted: Series,
     gains: Sequence[float | None],
     slices: int = 1,
-    negligible: float = 0.0,
+    allowance: float = 0.0,
     kind: type[Monomial] = Monomial,
 ) -> Terms:
-    """Monomials that add up to `wanted` through its order, its constant aside."""
+    """Monomials that add up to `wanted` through its order, its constant aside.
+
+    Small terms are left out, as long as their sizes add up to less than `allowance`.
+    """
     left = dict(wanted.terms)
     parts = {powers: abs(c) for powers, c in left.items()}
     terms: Terms = []
     for degree in range(1, wanted.order + 1):
         for powers in sorted(p for p in left if sum(p) == degree):
-            if abs(left[powers]) <= max(negligible, _CANCELLED * parts[powers]):
+            if abs(left[powers]) <= max(_BITE * allowance, _CANCELLED * parts[powers]):
+                allowance -= abs(left[powers])
                 continue
             if len(terms) == MOST_TERMS:
                 raise AccuracyError(

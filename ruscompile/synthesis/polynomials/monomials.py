@@ -43,6 +43,12 @@ class Monomial:
         gains = tuple(share ** (1 / max(free, 1)) if g is None else g for g in given)
         return cls(powers, gains, 1.0 if free else min(share, 1.0), times)
 
+    @property
+    def queries(self) -> int:
+        """About how often it rotates by an argument, on a target that is not fresh."""
+        is_amplified = any(power % 2 for power in self.powers)
+        return self.times * sum(self.powers) * (3 if is_amplified else 1)
+
     def nodes(self, args: Sequence[Node], radii: Sequence[float]) -> Node:
         """The circuit, where each w is an argument divided by its radius."""
         factors = zip(args, self.gains, radii, self.powers, strict=True)
@@ -92,6 +98,11 @@ class ShiftedMonomial(Monomial):
         share = size / times / fixed
         gain = share ** (1 / even) if even else 1.0
         return cls(powers, (gain,) * len(powers), 1.0 if even else share, times)
+
+    @property
+    def queries(self) -> int:
+        odd = sum(power % 2 for power in self.powers)
+        return self.times * (sum(self.powers) + odd) * 2**odd
 
     def _split(self, args: list[Any]) -> tuple[list[Any], list[Any]]:
         pairs = list(zip(args, self.powers, self.gains, strict=True))

@@ -7,6 +7,7 @@ from typing import Any
 
 from ruscompile.errors import NotApplicableError
 from ruscompile.ir import Goal, Node, Sliced
+from ruscompile.ir.sums import multiplicities
 from ruscompile.passes.divisibility import black_box_advice, black_boxes, is_divisible, stored
 from ruscompile.synthesis.request import Request
 
@@ -27,9 +28,14 @@ def sliced(
     return formula(slices, *(divisible(request, open_form, arg, "Slicing") for arg in args))
 
 
-def divisible(request: Request, reader: Node, arg: Node, purpose: str) -> Node:
-    """`arg` in a form that has fractions. `reader` tells how exact it must be."""
-    if is_divisible(arg) or isinstance(arg, Goal):
+def divisible(
+    request: Request, reader: Node, arg: Node, purpose: str, keep_goals: bool = True
+) -> Node:
+    """`arg` in a form that has fractions. `reader` tells how exact it must be.
+
+    A goal has fractions already: each is a goal of its own.
+    """
+    if all((keep_goals and isinstance(t, Goal)) or is_divisible(t) for t in multiplicities(arg)):
         return arg
     if boxes := black_boxes(arg):
         raise NotApplicableError(black_box_advice(purpose, boxes[0]))

@@ -1,0 +1,85 @@
+"""`ruscompile compare`."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import textwrap
+from dataclasses import asdict
+from typing import Any
+
+from ruscompile.comparison import Row, compare
+from ruscompile.compiler.figures import amount, rounded_up
+from ruscompile.costs.baselines import Baseline, baselines
+from ruscompile.ir import Program
+
+_FIGURES = (
+    "error_bound",
+    "qubits",
+    "expected_rotations",
+    "expected_queries",
+    "expected_t",
+    "t_model",
+)
+_WIDTH = 100
+
+
+def execute(program: Program, arguments: argparse.Namespace) -> str:
+    rows, estimates = compare(program, arguments.max_qubits), baselines(program)
+    if arguments.json:
+        listed = [asdict(e) | {"t_model": "paper", "formula_estimate": True} for e in estimates]
+        found = {"error": program.error, "methods": list(map(_as_data, rows)), "baselines": listed}
+        return json.dumps(found, indent=2) + "\n"
+    sections = [_built(rows), _refused(rows), _estimated(estimates)]
+    return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
+
+
+def _as_data(row: Row) -> dict[str, Any]:
+    figures = {name: row.report and getattr(row.report, name) for name in _FIGURES}
+    return {"method": row.method, **figures, "reason": row.reason}
+
+
+def _built(rows: list[Row]) -> list[str]:
+    cells = [
+        (
+            row.method,
+            rounded_up(report.error_bound),
+            str(report.qubits),
+            amount(report.expected_rotations),
+            amount(report.expected_t),
+        )
+        for row in rows
+        if (report := row.report)
+    ]
+    header = ("method", "error bound", "qubits", "expected rotations", "expected T (rus)")
+    return _table([header, *cells]) if cells else ["No method builds this program."]
+
+
+def _refused(rows: list[Row]) -> list[str]:
+    reasons = [
+        textwrap.fill(
+            f"{row.method}: {row.reason}",
+            _WIDTH,
+            initial_indent="  ",
+            subsequent_indent="    ",
+            break_on_hyphens=False,
+        )
+        for row in rows
+        if row.reason
+    ]
+    return ["Not built:", *reasons] if reasons else []
+
+
+def _estimated(estimates: list[Baseline]) -> list[str]:
+    cells = [(e.method, e.computes, str(e.qubits), amount(e.t_count)) for e in estimates]
+    return [
+        f"Reversible baselines at {estimates[0].bits} bits (formula estimates from the paper's "
+        "text, not compiled):",
+        *_table([("method", "computes", "qubits", "T (paper)"), *cells]),
+    ]
+
+
+def _table(rows: list[tuple[str, ...]]) -> list[str]:
+    """Names to the left, and figures to the right."""
+    first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return ["  ".join([name.ljust(first), *map(str.rjust, cells, others)]) for name, *cells in rows]
