@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import cirq
 import pytest
 from cases import a
@@ -53,3 +55,9 @@ def test_angles_beyond_double_precision_are_not_called_exact():
     assert rc.compile(program).report.error_bound > 1e-3
     with pytest.raises(rc.RuscompileError, match="double precision"):
         rc.compile(program, error=1e-6)
+
+
+def test_nesting_at_the_limit_is_written_as_cirq_json(command):
+    Path("deep.json").write_text(rc.dumps(nest(lambda node: rc.GB(0.1 - 2 * node), MAX_NESTING)))
+    assert command("build", "deep.json", "--format", "cirq")[0] == 0
+    assert len(cirq.read_json("deep.cirq.json").all_qubits()) == MAX_NESTING + 1

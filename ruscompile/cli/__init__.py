@@ -13,9 +13,11 @@ from ruscompile.cli.output import guarded_stdout, write_stdout
 from ruscompile.errors import RuscompileError
 
 _USER_ERROR, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
+_CIRQ_RECURSION = 5000  # Cirq takes dozens of frames for each level of nesting
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    sys.setrecursionlimit(max(sys.getrecursionlimit(), _CIRQ_RECURSION))
     try:
         arguments = parser().parse_args(argv)
         with guarded_stdout(), load_program(arguments.file) as program:

@@ -18,6 +18,7 @@ from ruscompile.ir import OAA, PAR, Cache, Node, Program, Rotation
 from ruscompile.ir.graph import reads_superposed
 from ruscompile.ir.nodes import Loop
 from ruscompile.ir.runs import child_runs
+from ruscompile.ir.verify import verify
 from ruscompile.passes.arrangement import arrange, placed, quick_bound
 from ruscompile.passes.simplify import simplify
 from ruscompile.passes.traversal import transform
@@ -49,10 +50,11 @@ def _best_cache(program: Program, error: float, max_qubits: int | None) -> Progr
     trials = []
     # The least used come first: they hold the most, and a cache of them removes the most.
     for node in sorted(runs, key=runs.__getitem__)[:_MOST_TRIALS]:
-        with contextlib.suppress(RuscompileError):  # it would need too many bits
+        with contextlib.suppress(RuscompileError):  # it would need too many bits, or nest too deep
             cache = sized_cache(plain.expr, node, slack)
             if 2**cache.bits < runs[node]:
                 trial = _with_cache(plain, cache)
+                verify(trial)
                 trials.append((expected_t(placed(trial)), trial))
     for cost, trial in sorted(trials, key=lambda found: found[0]):
         if cost >= expected_t(placed(plain)):
