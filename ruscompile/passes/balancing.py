@@ -6,23 +6,39 @@ to nearly 1/4 for every input, and one round of amplification then brings it to 
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import Any
 
 import numpy as np
 
-from ruscompile.analysis.angles import Evaluator
+from ruscompile.analysis.angles import Evaluator, angle_range
 from ruscompile.analysis.formulas import attempt
 from ruscompile.analysis.space import COARSE, Space
-from ruscompile.ir import GB, OAA, PAR, Add, Balanced, Expr, Neg, Node, Program, Repeat, Rotation
+from ruscompile.ir import (
+    GB,
+    OAA,
+    PAR,
+    Add,
+    Balanced,
+    Cache,
+    Expr,
+    Neg,
+    Node,
+    Program,
+    Register,
+    Repeat,
+    Rotation,
+)
 from ruscompile.ir.arithmetic import repeated
-from ruscompile.ir.graph import inputs_of, reads_superposed, walk
+from ruscompile.ir.graph import E, inputs_of, reads_superposed, substitute, walk
 from ruscompile.ir.nodes import unsigned
 from ruscompile.passes.arrangement import quick_bound
 from ruscompile.passes.simplify import simplify
 from ruscompile.passes.traversal import transform
 
 _MOST_LOOPS = 400  # balancing more than these is slow, and far too costly to run
+_STAND_IN_BITS = 5
 
 
 def balance(program: Program) -> Program:
@@ -56,7 +72,21 @@ def with_balanced_loops(program: Program) -> Program:
 
 
 def _least_leaky(forms: list[Node]) -> Node:
-    return min(forms, key=lambda form: quick_bound(Program(form)).total)
+    return min(forms, key=lambda form: quick_bound(Program(_with_plain_inputs(form))).total)
+
+
+def _with_plain_inputs(node: E) -> E:
+    """A cache's own error and leak are the same for every form, and are slow to find."""
+    outside = walk(node, lambda expr: not isinstance(expr, Cache))
+    return substitute(node, {e: _stand_in(e) for e in outside if isinstance(e, Cache)})
+
+
+@functools.lru_cache(maxsize=64)
+def _stand_in(cache: Cache) -> Register:
+    low, high = angle_range(cache.node)
+    domain = (low - cache.error, high + cache.error + (high - low) / (2**_STAND_IN_BITS - 1))
+    name = f"cache_{cache.digest.hex()}"
+    return Register(name, _STAND_IN_BITS, domain, superposed=reads_superposed(cache))
 
 
 def _single_forms(core: GB | PAR) -> list[Node]:
@@ -86,8 +116,9 @@ def _ballast(angle: Node) -> GB:
 
 def _diluted(core: GB | PAR) -> Balanced:
     """Constant ballast, which centres the success amplitude on 1/2."""
-    points = Space(inputs_of(core)).grid(COARSE)
-    amplitude = np.abs(attempt(core, Evaluator(core).angles(points))[0])
+    plain = _with_plain_inputs(core)
+    points = Space(inputs_of(plain)).grid(COARSE)
+    amplitude = np.abs(attempt(plain, Evaluator(plain).angles(points))[0])
     return Balanced([core], math.acos(min(1.0, 1 / float(amplitude.max() + amplitude.min()))))
 
 
