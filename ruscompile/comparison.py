@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 from ruscompile.compiler import Report, compile
-from ruscompile.errors import AccuracyError, NotApplicableError, WidthError
+from ruscompile.errors import FunctionError, RuscompileError
 from ruscompile.ir import Goal, Program
 from ruscompile.ir.goals import Options
-from ruscompile.ir.graph import substitute
+from ruscompile.ir.graph import find, substitute
 from ruscompile.progress import progress_bar
-from ruscompile.synthesis.registry import methods_for
+from ruscompile.synthesis.registry import method_of, methods_for
 from ruscompile.synthesis.resolve import outermost_goals
 
 
@@ -28,6 +29,9 @@ def compare(program: Program, max_qubits: int | None = None) -> list[Row]:
     goals = outermost_goals(program.expr)
     if not goals:
         return [Row("as written", compile(program, max_qubits=max_qubits).report)]
+    for goal in find(program.expr, Goal):
+        if goal.method != "auto":
+            method_of(goal)  # a misspelt method is the program's fault, not a row
     names = [method.name for goal in goals for method in methods_for(goal)]
     names += [goal.method for goal in goals if goal.method != "auto"]
     rows = []
@@ -38,7 +42,9 @@ def compare(program: Program, max_qubits: int | None = None) -> list[Row]:
                 rows.append(
                     Row(name, compile(program.replace(expr=variant), max_qubits=max_qubits).report)
                 )
-            except (NotApplicableError, AccuracyError, WidthError) as refusal:
+            except FunctionError:
+                raise
+            except RuscompileError as refusal:
                 rows.append(Row(name, reason=str(refusal)))
             bar.update()
     return sorted(rows, key=lambda row: row.report.expected_t if row.report else float("inf"))
@@ -46,7 +52,7 @@ def compare(program: Program, max_qubits: int | None = None) -> list[Row]:
 
 def _using(goal: Goal, name: str) -> Goal:
     for method in methods_for(goal):
-        if method.name == name:
+        if method.name == name or (method.pattern and re.fullmatch(method.pattern, name)):
             kept = {
                 key: value for key, value in goal.options.given().items() if key in method.options
             }

@@ -15,7 +15,7 @@ from ruscompile.analysis.approximation import approximation
 from ruscompile.analysis.bound import error_bound
 from ruscompile.costs.summary import expected_t
 from ruscompile.errors import AccuracyError, NotApplicableError
-from ruscompile.ir import Expr, Node, Program, Rotation, Sliced
+from ruscompile.ir import Cache, Expr, Node, Program, Rotation, Sliced
 from ruscompile.ir.graph import find, reads_superposed, rewrite, walk
 from ruscompile.limits import MAX_REPEATS
 from ruscompile.passes.arrangement import placed, quick_bound
@@ -28,8 +28,8 @@ _MOST_SLICES = MAX_REPEATS // 1000  # a formula may repeat each slice for a larg
 _CACHE_SHARE = 0.6  # of the error that is left
 _UNSLICED_SHARE = 0.8  # what formulas may spend so as to do without a cache
 _MOST_TRIMMED = 6
-_LARGE = 100  # nodes; measuring more is slow, so the search stops within _SLACK of the fewest
-_SLACK = 0.02
+_LARGE = 100  # nodes
+_SLACK = 0.02  # where measuring is slow, the search stops this near the fewest
 _TOO_WRONG = 0.3  # such a circuit may have loops that hardly ever end, so its cost tells nothing
 
 
@@ -147,9 +147,14 @@ class _Search:
             counts = self._shared(left)
         return self.closed(counts, quick=False)
 
+    @functools.cached_property
+    def _slack(self) -> float:
+        nodes = self._nodes(self._once)
+        is_slow = len(walk(nodes)) > _LARGE or any(map(reads_superposed, find(nodes, Cache)))
+        return _SLACK if is_slow else 0.0
+
     def _fewest(self, counts_for: Callable[[int], Counts], start: int) -> Counts:
         """Few points steer the search, and the full check has the last word."""
-        slack = _SLACK * (len(walk(self._nodes(self._once))) > _LARGE)
         found: int | None = start
         for quick in (True, False):
 
@@ -157,7 +162,7 @@ class _Search:
                 rough = self._error(counts_for(n))
                 return rough if quick or rough > self.budget else self._error(counts_for(n), False)
 
-            found = found and fewest(error, self.budget, found, _MOST_SLICES, slack)
+            found = found and fewest(error, self.budget, found, _MOST_SLICES, self._slack)
         if found is None:
             raise self._refusal()
         return counts_for(found)
@@ -187,7 +192,7 @@ class _Search:
 
         counts = self._fewest(in_step, base[lead])
         for formula in sorted(self._free, key=counts.__getitem__)[-_MOST_TRIMMED:]:
-            if counts[formula] > 1:
+            if counts[formula] > 1 and not self._slack:
                 counts = self._fewest(functools.partial(_with, counts, formula), counts[formula])
         return counts
 

@@ -11,6 +11,7 @@ from ruscompile.ir import Cache, Node, Reciprocal, Rotation
 from ruscompile.ir.graph import reads_superposed
 from ruscompile.synthesis.polynomials.realisation import Variable, realise
 from ruscompile.synthesis.polynomials.series import Series
+from ruscompile.synthesis.polynomials.slicing import check_affordable
 from ruscompile.synthesis.polynomials.target import Target
 from ruscompile.synthesis.request import Method, Request
 
@@ -117,6 +118,8 @@ def newton(request: Request) -> Node:
     first = shifted.gain * (1 + shifted.y(*Series.variables(1, 1)))
     if steps == 1 or not shifted.gain:
         return shifted.target.build(request, [shifted.variable], first, faithful=True)
+    if steps > 2:
+        check_affordable(request, 10 / budget)  # a cache runs its node at least so often
     stored: Variable | None = None
     for step in range(2, steps + 1):
         variables = [shifted.variable, *([stored] if stored else [])]
@@ -130,8 +133,8 @@ def newton(request: Request) -> Node:
         ideal = shifted.reach ** (2**step)
         error = shrink * min(max(allowed - ideal, ideal / 20) / 2 / (steps - 2), 0.2)
         node = realise(request, variables, shrink * better, error / 2)
-        cache = _cache(node, error, budget / (steps - 2), reads_superposed(request.goal))
         low, high = shrink * (1 - error), shrink * (1 - ideal) / (1 - shifted.reach) + error
+        cache = _cache(node, error, budget / (steps - 2), (low + high) / 2)
         stored = Variable.over(Rotation(cache), low, high)
     return realise(
         request, *shifted.target.with_factor(variables, shifted.gain * better), budget / 6
@@ -141,23 +144,26 @@ def newton(request: Request) -> Node:
 def _newton_plan(request: Request, shifted: _Shifted) -> tuple[int, float]:
     """The iterations, and the error that sizes the caches."""
     steps = _given_steps(request)
-    errors = [shifted.error_of(p) for p in shifted.products(steps or _MOST_STEPS)]  # Newton's too
+    budget = request.own_error() if request.error else 0.0
+    # From z = 1, the iterates are the binomial products.
+    for done, iterate in enumerate(shifted.products(steps or _MOST_STEPS), 1):
+        error = shifted.error_of(iterate)
+        if done == steps or (not steps and error <= budget / 3):
+            break
     if request.error is None:
-        return len(errors), min(max(4 * errors[-1], 1e-9), 0.5)
-    budget = request.own_error()
-    steps = steps or next((n for n, e in enumerate(errors, 1) if e <= budget / 3), _MOST_STEPS)
-    if errors[steps - 1] >= budget:
+        return done, min(max(4 * error, 1e-9), 0.5)
+    if error >= budget:
         raise AccuracyError(
-            f'the error {budget:.3g} cannot be met: {steps} iterations of "newton" reach '
-            f'{errors[steps - 1]:.3g}. Raise the order, narrow the domain, or use method="auto"',
-            min(errors[steps - 1], 1.0),
+            f'the error {budget:.3g} cannot be met: {done} iterations of "newton" reach '
+            f'{error:.3g}. Raise the order, narrow the domain, or use method="auto"',
+            min(error, 1.0),
         )
-    return steps, budget - errors[steps - 1]
+    return done, budget - error
 
 
-def _cache(node: Node, error: float, budget: float, is_uncomputed: bool) -> Cache:
+def _cache(node: Node, error: float, budget: float, centre: float) -> Cache:
     try:  # uncomputing makes a miss count about five times
-        return Cache(node, error, budget / (30 if is_uncomputed else 6))
+        return Cache(node, error, budget / (30 if reads_superposed(node) else 6), centre)
     except RuscompileError as refusal:
         raise AccuracyError(f'"newton" stores its iterates, but {refusal}') from None
 

@@ -18,17 +18,17 @@ from ruscompile.ir.arithmetic import repeated
 from ruscompile.ir.graph import inputs_of, reads_superposed
 from ruscompile.limits import MAX_NESTING
 from ruscompile.passes.divisibility import is_divisible
-from ruscompile.synthesis.polynomials.slicing import divisible, sliced
+from ruscompile.synthesis.polynomials.slicing import check_affordable, divisible, sliced
 from ruscompile.synthesis.polynomials.target import Target
 from ruscompile.synthesis.polynomials.waves import Waves
 from ruscompile.synthesis.request import Method, Request
 
 _DEFAULT_WAVES, _DEFAULT_DEPTH, _DEFAULT_PADDING = 71, 8, 0.2  # the paper's example
 _MOST_WAVES = 256  # that an error may choose
+_MOST_GEARBOXES = 16_384
 _LISTABLE = 1 << 12
 _EDGE_OFFSETS = 2.0 ** -np.arange(1, 9)  # of a ramp; waves flip at its edges, and spikes hide there
 _MARGIN = 0.97
-_T_PER_ROTATION = 9.2  # at the least, in the model `rus`
 
 
 def synthesise(request: Request) -> Node:
@@ -82,6 +82,12 @@ class _Staircase:
         self._values = np.unique(
             angle_of(arg, space.grid(_LISTABLE if self._is_listed else COARSE))
         )
+        self._own_cells = None  # how many cells give each input one of its own
+        if self._is_listed and len(self._values) > 1:
+            self._low, self._high = self._values[[0, -1]]
+            places = (self._values - self._low) / np.diff(self._values).min()
+            if np.allclose(places, np.round(places), rtol=0, atol=1e-6):
+                self._own_cells = round(places[-1]) + 1
         options = request.goal.options
         if request.error is None or (options.waves and options.depth):
             count = options.waves or _DEFAULT_WAVES
@@ -89,6 +95,11 @@ class _Staircase:
         else:
             share = request.own_error() / (1 if isinstance(arg, Rotation) else 2)
             self._waves = self._cheapest(_MARGIN * share / max(weight, 1e-9), weight)
+        if (gearboxes := int(self._waves.depths.sum())) > _MOST_GEARBOXES:
+            raise NotApplicableError(
+                f"these waves need {gearboxes:,} gearboxes, and checking more than "
+                f"{_MOST_GEARBOXES:,} takes too long: lower waves or depth"
+            )
         self._heights = self._waves.heights(self._at)
 
     def nodes(self, arg: Node) -> Node:
@@ -103,13 +114,10 @@ class _Staircase:
         between = (self._values[1:] + self._values[:-1]) / 2
         return self._function(self._values[np.searchsorted(between, x)])
 
-    def _has_own_cells(self, count: int) -> bool:
-        return self._is_listed and count == len(self._values) > 1
-
     def _layout(self, count: int, depth: int, paper: bool = False) -> Waves:
         width = self._high - self._low or 1.0
         padding = self._request.goal.options.padding
-        if padding is None and self._has_own_cells(count):
+        if padding is None and count == self._own_cells:
             padding = width / (count - 1) / 2  # each input in the middle of its own cell
         elif padding is None:
             padding = width * (_DEFAULT_PADDING if paper else 1 / max(count - 2, 1))
@@ -132,8 +140,8 @@ class _Staircase:
         if given := self._request.goal.options.waves:
             return [given]
         counts = {round(_MOST_WAVES * 2 ** (-step / 4)) for step in range(33)}
-        if self._is_listed and len(self._values) <= _MOST_WAVES:
-            counts = {n for n in counts if n < len(self._values)} | {len(self._values)}
+        if self._own_cells and self._own_cells <= _MOST_WAVES:
+            counts = {n for n in counts if n < self._own_cells} | {self._own_cells}
         return sorted(counts)
 
     def _stairs_error(self, count: int) -> float:
@@ -147,7 +155,7 @@ class _Staircase:
         given = self._request.goal.options.depth
         for depth in [given] if given else range(count.bit_length(), MAX_NESTING - 3):
             waves = replace(self._layout(count, depth), graded=not given)
-            if not self._has_own_cells(count):
+            if count != self._own_cells:
                 # A tall wave rises and falls along different curves, which short ones do not.
                 rise = float(np.ptp(self._at(self._values))) or 1.0
                 waves = replace(waves, tallest=min(waves.tallest, max(budget / rise, 1e-3)))
@@ -157,8 +165,7 @@ class _Staircase:
         """Cost grows as count · 2^depth, and depth must grow with count, so the first fit wins."""
         best, counts = math.inf, self._counts()
         for count in counts:
-            if (cost := count**2 * _T_PER_ROTATION) > self._request.cost_limit:
-                raise NotApplicableError(f"its waves would cost more than {cost:,.0f} T gates")
+            check_affordable(self._request, count**2)
             if (floor := self._stairs_error(count)) > budget:
                 best = min(best, floor) if count == counts[-1] else best
                 continue

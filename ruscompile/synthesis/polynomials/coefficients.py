@@ -18,7 +18,7 @@ from ruscompile.synthesis.polynomials.realisation import Variable
 from ruscompile.synthesis.polynomials.series import Series
 
 Box = Sequence[tuple[float, float]]
-_SAMPLES, _PER_AXIS = 20_000, 160
+_SAMPLES, _PER_AXIS = 20_000, (160, 64)  # in all, and on each axis of one and of several
 _ROUNDING = 1e-15
 _RESOLVED = 1e-13  # a series whose tail is below this, relative to its largest term, has converged
 _RADII = (1.0, 0.8, 0.6, 0.4, 0.2, 0.05, 0.01, 0.001)
@@ -143,7 +143,7 @@ def _neighbourhoods(box: Box, variables: list[Variable]) -> Iterator[Box]:
 
 
 def _per_axis(count: int) -> int:
-    if (points := min(int(_SAMPLES ** (1 / count)), _PER_AXIS)) < 4:
+    if (points := min(int(_SAMPLES ** (1 / count)), _PER_AXIS[count > 1])) < 4:
         raise NotApplicableError(
             f"a polynomial in {count} inputs is too large to fit: split the function into a sum"
         )

@@ -22,7 +22,7 @@ _MOST_FLAT = 3  # equal arguments of one gearbox; nesting takes fewer qubits bey
 
 @dataclass(frozen=True)
 class Monomial:
-    """`times` runs of a circuit for weight * product of (gain * w)^power, with each w in [-1, 1]."""
+    """`times` runs of a circuit for weight * product of (gain * w)^power, each w in [-1, 1]."""
 
     powers: Powers
     gains: tuple[float, ...]

@@ -8,21 +8,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ruscompile.errors import AccuracyError, NotApplicableError, WidthError
-from ruscompile.ir import Add, Node, Program
+from ruscompile.errors import AccuracyError, WidthError
+from ruscompile.ir import Add, Node, Octave, Program, Register, Rotation
 from ruscompile.ir.graph import reads_superposed
 from ruscompile.passes.arrangement import arrange
 from ruscompile.passes.divisibility import is_divisible
 from ruscompile.synthesis.polynomials.algorithm import Terms, as_nodes, expand
 from ruscompile.synthesis.polynomials.monomials import LARGEST_INPUT, Monomial, ShiftedMonomial
 from ruscompile.synthesis.polynomials.series import Series
-from ruscompile.synthesis.polynomials.slicing import sliced
+from ruscompile.synthesis.polynomials.slicing import check_affordable, sliced
 from ruscompile.synthesis.request import Request
 
 _STARTS = tuple(2**n for n in range(24))
-_T_PER_QUERY = 9.2  # at the least, in the model `rus`
-_MOST_CORRECTIONS = 16  # orders beyond the polynomial's own
-_FALL_PER_ORDER = 4.0  # about how fast the corrections shrink
+_LEAST_LEAK = 0.05  # n balanced slices of a term of size s leak more than this times s² / n
+_MOST_CORRECTIONS = (24, 12, 8)  # orders beyond its own, for one variable, two, and more
+_FALL_PER_ORDER = 2.5  # about how fast the corrections shrink
 
 
 @dataclass(frozen=True)
@@ -48,11 +48,31 @@ def realise(
     """Algorithm 1 through the polynomial's order, or as far beyond it as `tolerance` needs."""
     args = [variable.arg - variable.centre for variable in variables]
     must_not_leak = request.error is not None and reads_superposed(request.goal)
+    if request.cost_limit < math.inf and tolerance:
+        leak = _LEAST_LEAK / request.needed_error() if must_not_leak else 0.0
+        check_affordable(request, _least_rotations(args, polynomial, tolerance, leak))
     formula = _Formula(polynomial, [v.radius for v in variables], tolerance, must_not_leak)
     is_open = request.goal.options.slices is None and tolerance is not None
     if is_open and all(map(is_divisible, args)):
         formula.first = _cheapest_start(request, formula, args)
     return sliced(request, args, formula.ideal, formula)
+
+
+def _least_rotations(args: list[Node], polynomial: Series, tolerance: float, leak: float) -> float:
+    """A floor from the polynomial's own terms, found before anything is built."""
+    widths = [max(1, _bits_read(arg)) for arg in args]
+    return sum(
+        max(1, abs(c) / LARGEST_INPUT ** sum(powers), leak * c * c)
+        * sum(power * width for power, width in zip(powers, widths, strict=True))
+        for powers, c in polynomial.terms.items()
+        if sum(powers) > 1 and abs(c) > tolerance
+    )
+
+
+def _bits_read(arg: Node) -> int:
+    sources = [source for source, c in arg.terms if c] if isinstance(arg, Rotation) else []
+    held = (source.register if isinstance(source, Octave) else source for source in sources)
+    return sum(source.bits for source in held if isinstance(source, Register))
 
 
 class _Formula:
@@ -67,7 +87,7 @@ class _Formula:
         if tolerance:
             size = sum(abs(c) for powers, c in polynomial.terms.items() if any(powers))
             extra = math.log(max(10 * size / tolerance, 1), _FALL_PER_ORDER)
-            self._order += min(math.ceil(extra), _MOST_CORRECTIONS)
+            self._order += min(math.ceil(extra), _MOST_CORRECTIONS[min(len(radii), 3) - 1])
 
     def ideal(self, *angles: Any) -> Any:
         return self._polynomial(*(a / r for a, r in zip(angles, self._radii, strict=True)))
@@ -110,8 +130,6 @@ def _cheapest_start(request: Request, formula: _Formula, args: list[Node]) -> in
                 break
             if _fits(formula, slices, args, request.max_qubits):
                 costs[slices] = cost
-    if (least := min(costs.values(), default=0) * _T_PER_QUERY) > request.cost_limit:
-        raise NotApplicableError(f"its terms would cost more than {least:,.0f} T gates")
     return min(costs, key=costs.__getitem__, default=1)
 
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 Powers = tuple[int, ...]
+_ROUNDING = 1e-17
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,12 @@ class Series:
     __rmul__ = __mul__
 
     def __call__(self, *values: Any) -> Any:
+        @functools.cache
+        def power(axis: int, exponent: int) -> Any:
+            return power(axis, exponent - 1) * values[axis] if exponent else 1.0
+
         monomials = (
-            math.prod((v**p for v, p in zip(values, powers, strict=True)), start=c)
+            math.prod((power(axis, p) for axis, p in enumerate(powers) if p), start=c)
             for powers, c in self.terms.items()
         )
         return sum(monomials, 0 * values[0])
@@ -75,9 +80,6 @@ class Series:
             k += 1
             total = total + power * factor if (factor := coefficient(k)) else total
         return total
-
-
-_ROUNDING = 1e-17
 
 
 def sine(angle: Series) -> Series:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from ruscompile.costs.models import DEFAULT_ERROR, MODELS, Counts
 from ruscompile.errors import NotApplicableError
 from ruscompile.ir import Goal, Node, Sliced
 from ruscompile.ir.sums import multiplicities
@@ -45,3 +46,10 @@ def divisible(
             "Cache(node, error, failure), or give the program an error"
         )
     return stored(reader, arg, request.own_error() / 2 / len(request.goal.args))
+
+
+def check_affordable(request: Request, rotations: float) -> None:
+    """Give up on a circuit that needs at least so many rotations, if another is cheaper."""
+    cost = MODELS["rus"].t_count(Counts(rotations), request.error or DEFAULT_ERROR)
+    if cost > request.cost_limit:
+        raise NotApplicableError(f"it would cost more than {cost:,.0f} T gates")

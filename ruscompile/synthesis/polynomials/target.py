@@ -57,7 +57,7 @@ class Target:
 
     @functools.cached_property
     def _samples(self) -> tuple[list[Any], Any, Any]:
-        points = Space(inputs_of(self.goal)).grid(4 * COARSE)
+        points = Space(inputs_of(self.goal)).grid(2 * COARSE)
         factor = angle_of(self.factor, points) if self.factor else 1.0
         return [angle_of(arg, points) for arg in self.args], factor, angle_of(self.goal, points)
 
