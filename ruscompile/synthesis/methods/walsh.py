@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ruscompile.analysis.angles import angle_of
 from ruscompile.analysis.space import COARSE, Space
@@ -41,6 +41,11 @@ _BEST_GAIN = 0.5  # no fit falls this far below its estimate
 
 
 def synthesise(request: Request) -> Node:
+    with threadpool_limits(1):  # the search follows the rounding, which must not vary with threads
+        return _series(request)
+
+
+def _series(request: Request) -> Node:
     goal = request.goal
     registers = _registers(goal)
     if not registers:
@@ -56,11 +61,14 @@ def synthesise(request: Request) -> Node:
         _check_takes_arrays(goal, registers)
     share = _SAMPLED_SHARE if bits > LISTED_BITS else 1.0
     whole = explore(Sampler(goal, registers, error * share), prices)
-    if whole.best_cost == math.inf:
+    if sum(piece.terms for piece in whole.leaves) > MAX_WALSH_TERMS:
+        wide = (
+            f". Beyond {LISTED_BITS}, it needs a polynomial or an error that leading bits can meet"
+        )
         raise NotApplicableError(
-            f'method "walsh" finds no series of at most {MAX_WALSH_TERMS:,} terms for {goal!r} '
-            f"on {bits} bits. Beyond {LISTED_BITS} bits it needs a polynomial, or an error that the "
-            'leading bits can meet. Use fewer bits, allow a larger error, or use method="auto"'
+            f"no Walsh series of at most {MAX_WALSH_TERMS:,} terms was found for {goal!r} on "
+            f"{bits} bits{wide * (bits > LISTED_BITS)}. Use fewer bits, allow a larger error, "
+            'or use method="auto"'
         )
     _check_cost(_BEST_GAIN * whole.best_cost, request)
     pieces = [

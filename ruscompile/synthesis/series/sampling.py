@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
 from ruscompile.analysis.angles import angle_of
-from ruscompile.analysis.space import Array
-from ruscompile.analysis.walsh import offsets
+from ruscompile.analysis.space import FINE, Array, Space
+from ruscompile.analysis.walsh import offsets, set_bits
 from ruscompile.ir import Goal, Input, Register
 from ruscompile.synthesis.series.tube import Tube
 
@@ -21,7 +22,7 @@ _QUICK_BITS = 12  # a tube this small is not worth shrinking
 _LEADING_BITS = (8, 12, 16, 18)
 _AMPLE = 7 / 8  # of the error, left after the low bits are ignored
 _SCANT = 1 / 4
-_MOST_CORNERS = 16
+_CORNER_REGISTERS = 4
 
 
 class Sampler:
@@ -66,17 +67,26 @@ class Sampler:
         return bool(max(change.max(), -change.min()) <= 2 * (1 - _AMPLE) * self._error)
 
     def _by_leading_bits(self, where: Where, free: list[list[int]]) -> Tube | None:
-        """Each cell is sampled at its corners and at one point inside."""
+        """Each cell is sampled at its corners, at one point inside, and where `_grid` meets it."""
         by_rank = sorted((-rank, p) for span in free for rank, p in enumerate(span, -len(span)))
         ranked = [place for _, place in by_rank]
+        within = np.ones(len(self._grid_angles), dtype=bool)
+        for place in set_bits(where[0]):
+            within &= self._grid_bit(place) == where[1] >> place & 1
         for count in _LEADING_BITS:
             places = tuple(sorted(ranked[:count]))
             low_bits = [sum(1 << p for p in span if p not in places) for span in free]
-            corners = [sum(c) for c in itertools.product(*({0, mask} for mask in low_bits[:4]))]
+            corners = [
+                sum(c)
+                for c in itertools.product(*({0, mask} for mask in low_bits[:_CORNER_REGISTERS]))
+            ]
             inside = sum(low_bits) & int("01" * self.bits, 2)
-            probes = {*corners[:_MOST_CORNERS], sum(low_bits), inside}
+            probes = {*corners, sum(low_bits), inside}
             samples = np.array([self._angles(places, where[1] | probe) for probe in probes])
             low, high = samples.min(axis=0), samples.max(axis=0)
+            cells = sum(self._grid_bit(place)[within] << at for at, place in enumerate(places))
+            np.minimum.at(low, cells, self._grid_angles[within])
+            np.maximum.at(high, cells, self._grid_angles[within])
             tube = Tube((low + high) / 2, self._error - (high - low) / 2, places)
             left = tube.tolerance.min() / self._error
             if left >= (_SCANT if count == _LEADING_BITS[-1] else _AMPLE):
@@ -84,6 +94,19 @@ class Sampler:
             if 1 - left > 2.0 ** ((_LEADING_BITS[-1] - count) / len(free) + 1):
                 break  # even a linear function would stay too steep
         return None
+
+    @functools.cached_property
+    def _grid(self) -> dict[Input, Array]:
+        """It crowds toward 0 and the ends, where functions of an integer change fastest."""
+        return Space(self._starts).grid(FINE)
+
+    @functools.cached_property
+    def _grid_angles(self) -> Array:
+        return angle_of(self._goal, self._grid)
+
+    def _grid_bit(self, place: int) -> Array:
+        register = next(r for r, start in self._starts.items() if place < start + r.bits)
+        return self._grid[register] >> (place - self._starts[register]) & 1
 
     def _angles(self, places: Sequence[int], others: int) -> Array:
         """The angle at each setting of the bits at `places`, the rest being as in `others`."""

@@ -23,6 +23,7 @@ _MOST_CHECKS = 1 << 30  # the compiler evaluates every piece on every listed inp
 _FEW_PIECES = 3
 _FEW_TERMS = 100
 _CLOSE = 1.15
+_MOST_SWEEPS = 12
 _MOST_VALUES = 3 << 25  # in all the tubes that are estimated
 _MOST_UNFIT = 8  # pieces of one size that no series fits
 _PROMISING = 1.2  # halves with this many times the terms may still gain by further cuts
@@ -55,9 +56,11 @@ class Piece:
         return min(self.cost, self.cut_cost)
 
     @property
-    def count(self) -> int:
-        """How many series the best cuts leave."""
-        return 1 if self.cost <= self.cut_cost else sum(half.count for half in self.halves)
+    def leaves(self) -> list[Piece]:
+        """What the best cuts leave."""
+        if self.cost <= self.cut_cost:
+            return [self]
+        return [leaf for half in self.halves for leaf in half.leaves]
 
 
 class Fitted(NamedTuple):
@@ -70,7 +73,7 @@ def fit(piece: Piece, effort_per_cost: float) -> list[Fitted]:
     """The series of the best cuts. A choice too close for the estimates is tried both ways."""
     options = []
     is_close = (
-        piece.count <= _FEW_PIECES
+        len(piece.leaves) <= _FEW_PIECES
         and piece.terms <= _FEW_TERMS
         and max(piece.cost, piece.cut_cost) < _CLOSE * piece.best_cost
     )
@@ -94,7 +97,7 @@ def explore(sampler: Sampler, prices: Prices) -> Piece:
     unfit = [0] * (sampler.bits + 1)
     values = 0
     for _ in range(min(_MOST_CUTS, _MOST_CHECKS >> min(sampler.bits, LISTED_BITS))):
-        if not waiting or values > _MOST_VALUES:
+        if not waiting or values > min(_MOST_SWEEPS << sampler.bits, _MOST_VALUES):
             break
         piece = heapq.heappop(waiting)[2]
         unfit[piece.prices.controls] += piece.cost == math.inf
@@ -103,12 +106,21 @@ def explore(sampler: Sampler, prices: Prices) -> Piece:
         cuts = [_cut(piece, place, sampler) for place in _leading_places(piece, sampler)]
         values += sum(len(h.tube.centre) for cut in cuts for h in cut if h.tube)
         piece.halves = min(cuts, key=_rank, default=())
-        hope = _PROMISING_IF_LARGE if piece.tube and piece.tube.is_large else _PROMISING
-        if sum(half.terms for half in piece.halves) <= hope * piece.terms:
+        if _is_promising(piece):
             for half in piece.halves:
                 if half.cost > 3 * prices.rotation + 8 * half.prices.controls:
                     heapq.heappush(waiting, (-half.cost, next(arrival), half))
     return root
+
+
+def _is_promising(piece: Piece) -> bool:
+    """Whether further cuts may pay, to judge by what this one did to the number of terms."""
+    terms = sum(half.terms for half in piece.halves)
+    if piece.tube is None or piece.tube.is_large:
+        return terms <= _PROMISING_IF_LARGE * piece.terms
+    # A symmetry hides half of the terms, so a first cut or a dense series may mislead.
+    is_dense = piece.terms > len(piece.tube.centre) / 4
+    return is_dense or not piece.where[0] or terms <= _PROMISING * piece.terms
 
 
 def _leading_places(piece: Piece, sampler: Sampler) -> list[int]:

@@ -1,0 +1,159 @@
+"""ruscompile beside Qiskit and Qualtran, in one run. Prints Markdown tables.
+
+pip install ".[peers]"
+python benchmarks/peers.py --plot docs/figures/peers.png
+"""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import importlib.metadata
+import importlib.util
+import multiprocessing
+import os
+import resource
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from peers_plot import plot
+from peers_tasks import BLACK_BOXES, FUNCTIONS, OURS, Construction, Cost, Outcome, Results, Task
+
+import ruscompile as rc
+from ruscompile.progress import progress_bar
+
+PEERS = ("Qiskit", "Qualtran")
+BLACK_BOX_ERRORS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9)
+
+
+def constructions(tool: str, task: Task) -> list[Construction]:
+    """Imports happen here, before the clock starts."""
+    if tool != OURS:
+        return importlib.import_module(f"peers_{tool.lower()}").constructions(task)
+    rc.compile(rc.Program(rc.approximate(lambda v: v, rc.Register("x", 1)), error=0.1))
+
+    def ours() -> Cost:
+        report = rc.compile(task.program()).report
+        method = report.methods[0].method
+        return Cost(method, report.expected_t, report.qubits, report.expected_queries)
+
+    return [ours]
+
+
+def work(tool: str, task: Task, pipe: Connection) -> None:
+    """Sends the outcome so far after each construction, so that a time limit loses only one."""
+    outcome = Outcome()
+    builders = constructions(tool, task)
+    pipe.send(outcome)
+    for build in builders:
+        start = time.process_time()
+        try:
+            cost = build()
+        except rc.RuscompileError as refusal:
+            print(f"{tool} refuses {task}: {refusal}", file=sys.stderr)
+            outcome.note = "refused"
+        else:
+            outcome.costs.append(cost)
+            outcome.seconds[cost.construction] = time.process_time() - start
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        outcome.megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
+        pipe.send(outcome)
+
+
+def measure(tool: str, task: Task, limit: float) -> Outcome:
+    """In a new process, for its peak memory and so that it can be stopped."""
+    if importlib.util.find_spec(tool.lower()) is None:
+        return Outcome(note="not installed")
+    context = multiprocessing.get_context("spawn")
+    receiver, sender = context.Pipe(duplex=False)
+    process = context.Process(target=work, args=(tool, task, sender), daemon=True)
+    process.start()
+    sender.close()
+    outcome = Outcome()
+    try:
+        outcome = receiver.recv()
+        while receiver.poll(limit):
+            outcome = receiver.recv()
+    except EOFError:
+        process.join()
+        outcome.note = "failed" if process.exitcode else outcome.note
+    else:
+        process.kill()
+        process.join()
+        outcome.note = f"stopped at {limit:g} s"
+    return outcome
+
+
+def cell(cost: Cost | None, outcome: Outcome, bold: bool = False) -> str:
+    if cost is None:
+        return outcome.note or "no construction"
+    text = f"{cost.t:,.0f} @ {cost.qubits:,}"
+    return (f"**{text}**" if bold else text) + (f" (one {outcome.note})" if outcome.note else "")
+
+
+def effort(outcome: Outcome) -> str:
+    if (cost := outcome.cheapest) is None:
+        return "-"
+    seconds = outcome.seconds[cost.construction]
+    return f"{cost.construction}: {seconds:.1f} s, {outcome.megabytes:,.0f} MB"
+
+
+def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def tables(results: Results) -> list[str]:
+    costs, efforts, queries = [], [], []
+    for task, outcomes in results.items():
+        ours = outcomes[OURS]
+        if task.name == BLACK_BOXES:
+            count = f"{ours.cheapest.queries:.1f}" if ours.cheapest else "-"
+            queries.append([f"{task.error:.0e}", count, cell(ours.cheapest, ours), effort(ours)])
+            continue
+        fewest = min((o.cheapest.t for o in outcomes.values() if o.cheapest), default=0)
+        row = [
+            cell(o.cheapest, o, bool(o.cheapest and o.cheapest.t == fewest))
+            for o in outcomes.values()
+        ]
+        narrowest = cell(outcomes["Qualtran"].narrowest, outcomes["Qualtran"])
+        costs.append([task.name, task.bits, *row, narrowest])
+        efforts.append([task.name, task.bits, *map(effort, outcomes.values())])
+    columns = [OURS, "Qiskit", "Qualtran, fewest T", "Qualtran, fewest qubits"]
+    return [
+        markdown(["Task", "n", *columns], costs),
+        markdown(["Task", "n", OURS, *PEERS], efforts),
+        markdown(["Error", "Expected queries", "T @ qubits", "Method, time, memory"], queries),
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--bits", type=int, nargs="+", default=[4, 8, 16, 24], metavar="N")
+    parser.add_argument("--limit", type=float, default=120, help="seconds for one construction")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw cost against error")
+    arguments = parser.parse_args()
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle threads would count as CPU time
+    for peer in PEERS:
+        if importlib.util.find_spec(peer.lower()):
+            print(f"{peer} {importlib.metadata.version(peer.lower())}")
+        else:
+            print(f'{peer} is not installed, so its column is empty: pip install ".[peers]"')
+    tasks = [Task(name, n, 2.0 ** -(n + 1)) for name in FUNCTIONS for n in arguments.bits]
+    tasks += [Task(BLACK_BOXES, 0, error) for error in BLACK_BOX_ERRORS]
+    results: Results = {}
+    with progress_bar("measuring", len(tasks), "task") as bar:
+        for task in tasks:
+            tools = (OURS,) if task.name == BLACK_BOXES else (OURS, *PEERS)
+            results[task] = {tool: measure(tool, task, arguments.limit) for tool in tools}
+            bar.update()
+    print("", *tables(results), sep="\n\n")
+    if arguments.plot:
+        plot(results, arguments.plot)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,94 @@
+"""The tasks of the peer benchmark, and the one model in which every tool is counted."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import ruscompile as rc
+from ruscompile.costs.models import MODELS, Counts
+
+OURS = "ruscompile"
+PRODUCT = "a·b on [0, 1)²"
+INVERSE = "1/a on [1, 2)"
+INTEGER_INVERSE = "1/a, integer a"
+GAUSSIAN = "exp(-x²) on [0, 1)"
+FUNCTIONS = (PRODUCT, INVERSE, INTEGER_INVERSE, GAUSSIAN)
+BLACK_BOXES = "black boxes"
+
+
+@dataclass(frozen=True)
+class Task:
+    """A function of superposed registers of `bits` bits each, or a product of two black boxes."""
+
+    name: str
+    bits: int
+    error: float
+
+    def program(self) -> rc.Program:
+        def register(name: str, domain: tuple[float, float] | None) -> rc.Register:
+            return rc.Register(name, self.bits, domain)
+
+        if self.name == BLACK_BOXES:
+            goal = rc.multiply(*(rc.Angle(name, (-0.5, 0.5), scalable=False) for name in "ab"))
+        elif self.name == PRODUCT:
+            goal = rc.multiply(register("a", (0, 1)), register("b", (0, 1)))
+        elif self.name == GAUSSIAN:
+            goal = rc.approximate(lambda v: np.exp(-(v**2)), register("x", (0, 1)))
+        else:
+            goal = rc.reciprocal(register("a", (1, 2) if self.name == INVERSE else None))
+        return rc.Program(goal, error=self.error)
+
+    @property
+    def input_bits(self) -> int:
+        return self.bits * (2 if self.name == PRODUCT else 1)
+
+    def table(self) -> Any:
+        """The wanted angle for each setting of the input bits."""
+        k = np.arange(2**self.bits)
+        x = k / 2**self.bits
+        if self.name == PRODUCT:
+            return np.outer(x, x).ravel()
+        if self.name == INTEGER_INVERSE:
+            return np.append(0.0, 1 / k[1:])
+        return np.exp(-(x**2)) if self.name == GAUSSIAN else 1 / (1 + x)
+
+    def t_count(self, rotations: float, toffolis: float, t_gates: float) -> float:
+        counts = Counts(rotations=rotations, toffolis=toffolis, t_gates=t_gates)
+        return float(MODELS["rus"].t_count(counts, self.error))
+
+
+class Cost(NamedTuple):
+    """`qubits` counts the target and the ancillas, and not the inputs."""
+
+    construction: str
+    t: float
+    qubits: int
+    queries: float = 0.0
+
+
+Construction = Callable[[], Cost]
+
+
+@dataclass
+class Outcome:
+    """One tool's constructions for one task. `note` says why some are missing."""
+
+    costs: list[Cost] = field(default_factory=list)
+    seconds: dict[str, float] = field(default_factory=dict)
+    megabytes: float = 0.0
+    note: str = ""
+
+    @property
+    def cheapest(self) -> Cost | None:
+        return min(self.costs, key=lambda cost: (cost.t, cost.qubits), default=None)
+
+    @property
+    def narrowest(self) -> Cost | None:
+        return min(self.costs, key=lambda cost: (cost.qubits, cost.t), default=None)
+
+
+Results = dict[Task, dict[str, Outcome]]

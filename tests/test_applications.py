@@ -1,0 +1,49 @@
+"""The three applications under examples/, run as scripts and held against NumPy."""
+
+import math
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.stats
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def run(name):
+    return runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+
+
+def test_hhl_solves_a_system_with_a_negative_eigenvalue(capsys):
+    example = run("hhl.py")
+    assert example["A"].shape == (4, 4)
+    values, vectors = np.linalg.eigh(example["A"])
+    assert values[0] < 0
+
+    def fidelity(eigenvalues):
+        x = vectors @ (vectors.T @ example["b"] / eigenvalues)
+        return (x @ example["state"] @ x).real / (x @ x)
+
+    assert fidelity(values) >= 0.999
+    assert fidelity(np.abs(values)) < 0.9  # so the sign matters to this system
+    assert float(capsys.readouterr().out.split()[-1]) == pytest.approx(fidelity(values), abs=1e-6)
+
+
+def test_gaussian_state(capsys):
+    example = run("gaussian_state.py")
+    density = scipy.stats.norm.pdf(np.linspace(-4, 4, 64, endpoint=False))
+    assert abs(example["amplitudes"] @ np.sqrt(density / density.sum())) ** 2 >= 0.9999
+    assert example["chance"] == pytest.approx(math.sqrt(2 * math.pi) / 8, abs=2e-3)
+    assert "fidelity 0.9999" in capsys.readouterr().out
+
+
+def test_neuron_fires_where_excitation_outweighs_inhibition(capsys):
+    run("neuron.py")
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()[1:]]
+    assert len(rows) == 8
+    for *bits, chance in rows:
+        a, b, c = map(int, bits)
+        assert float(chance) == pytest.approx(float(a + b > c), abs=1e-3)
+        odds = math.tan(0.55 + (a + b - c) / 2) ** 16
+        assert float(chance) == pytest.approx(odds / (1 + odds), abs=6e-5)
