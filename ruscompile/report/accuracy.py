@@ -16,7 +16,7 @@ from ruscompile.report.markup import Markup, joined, note, shortened, table
 from ruscompile.report.plots import Axis, Chart, charts
 
 _MOST_CUTS = 4
-_POINTS, _CELLS = 513, 41
+_POINTS, _CELLS = 1025, 41
 _ROUNDING = 1e-13
 
 
@@ -26,7 +26,7 @@ def shown_values(source: Input, column: Any) -> Any:
 
 
 def shown_point(point: dict[Input, float]) -> str:
-    raw = " (raw integers)" * any(isinstance(source, Register) for source in point)
+    raw = " (raw integers)" * any(isinstance(s, Register) and s.domain for s in point)
     return shortened(show_point(point), 200) + raw
 
 

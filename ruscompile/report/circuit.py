@@ -34,8 +34,8 @@ def circuit(lowered: Lowered, keys: dict[Bit, str]) -> Markup:
     drawer = _Drawer(lowered, keys)
     bodies = list(drawer.bodies())
     intro = (
-        "A numbered box runs the body of that number. It turns the wire that holds the number, and "
-        "borrows the marked ones. Rx(2θ) is exp(-iθX). "
+        "A numbered box runs the body of that number. Its wires are the one that holds the "
+        "number, and then the marked ones. Rx(2θ) is exp(-iθX). "
         "M measures into the bit under it, and |0⟩ resets."
     )
     more = f"Only the first {_MOST_BODIES} bodies are drawn: `ruscompile build` writes them all."
@@ -117,7 +117,8 @@ class _Drawer:
             case Measure(_, bit):
                 return "M", self._keys[bit]
             case Query(_, angle, multiple):
-                return f"Rx({2 * multiple:.4g}·{shortened(angle.name, 14)})", ""
+                factor = {1.0: "", -1.0: "-"}.get(2 * multiple, f"{2 * multiple:.4g}·")
+                return f"Rx({factor}{shortened(angle.name, 14)})", ""
             case Call(_, block, times):
                 if block not in self.numbers:
                     self.numbers[block] = len(self.numbers) + 1

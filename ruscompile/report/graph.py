@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, deque
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import networkx as nx
 
@@ -13,36 +13,40 @@ from ruscompile.ir.nodes import Loop
 from ruscompile.ir.text import describe
 from ruscompile.report.markup import Markup, counted, joined, note, scrolling, shortened, svg, tag
 
-_MOST_NODES, _MOST_CHILDREN = 48, 6
+_MOST_BOXES, _MOST_CHILDREN = 48, 6
 _MOST_LINES, _LONGEST_LINE = 300, 240
 _CHARACTER, _HEIGHT, _ROW, _GAP = 7.3, 26, 36, 46
 
 
-class _Hidden(NamedTuple):
-    """Children of `parent` that are not drawn."""
+@dataclass(eq=False)
+class _Box:
+    """A node, or a count of children that are not drawn. With no label, a place for an edge."""
 
-    parent: Expr
-    size: int
+    label: str = ""
+    expr: Expr | None = None
+    x: float = 0.0
+    y: float = 0.0
+    column_end: float = 0.0
+
+    @property
+    def width(self) -> float:
+        return _CHARACTER * len(self.label) + 18 if self.label else 0.0
 
 
 def ir_graph(program: Program) -> Markup:
-    graph = _visible(program.expr)
-    places, width, height = _layout(graph, program.expr)
-    edges = []
-    for parent, child, uses in graph.edges(data="uses"):
-        (x, y), (end_x, end_y) = places[parent], places[child]
-        x += _width(parent)
-        bend = f"C{x + 28:.0f} {y:.0f} {end_x - 28:.0f} {end_y:.0f}"
-        path = f"M{x:.0f} {y:.0f}{bend} {end_x:.0f} {end_y:.0f}"
-        edges.append(tag("path", d=path, class_="edge"))
-        if uses > 1:
-            edges.append(tag("text", f"×{uses}", x=end_x - 4, y=end_y - 5, text_anchor="end"))
-    picture = svg(width, height, "The IR as a graph", edges, (_box(n, *places[n]) for n in graph))
-    total = sum(not isinstance(expr, Input) for expr in walk(program.expr))
-    drawn = sum(not isinstance(node, _Hidden) for node in graph)
+    root = _Box(_label(program.expr), program.expr)
+    graph = _nearest(root)
+    _make_room_for_long_edges(graph)
+    _lay_out(graph, root)
+    size = max(box.column_end for box in graph) + 2, max(box.y for box in graph) + _ROW / 2
+    edges = (_edge(*edge) for edge in graph.edges(data="uses"))
+    picture = svg(*size, "The IR as a graph", edges, (_drawn(box) for box in graph if box.label))
+
+    total = sum(not isinstance(expr, Input | Octave) for expr in walk(program.expr))
+    drawn = len({box.expr for box in graph} - {None})
     shown = f"{drawn} of " * (drawn < total) + counted(total, "node")
     intro = (
-        f"{shown}, after the passes. A shared node is drawn once. "
+        f"{shown}, after the passes. A shared node is drawn once, unless it is a leaf. "
         "Blue nodes are loops, and orange ones are stored values."
     )
     lines = str(program).splitlines()
@@ -52,73 +56,97 @@ def ir_graph(program: Program) -> Markup:
     return joined([note(intro), scrolling(picture), listing])
 
 
-def _visible(root: Expr) -> nx.DiGraph:
-    """The nodes nearest the root. Inputs are named in their readers, which saves many edges."""
+def _children(expr: Expr) -> Counter[Expr]:
+    """Inputs and their parts are named in their readers, which saves many edges."""
+    return Counter(child for child in expr.children if not isinstance(child, Input | Octave))
+
+
+def _nearest(root: _Box) -> nx.DiGraph:
     graph = nx.DiGraph()
     graph.add_node(root)
+    inner: dict[Expr, _Box] = {}
     pending = deque([root])
     while pending:
         parent = pending.popleft()
-        children = Counter(child for child in parent.children if not isinstance(child, Input))
+        assert parent.expr is not None
         hidden = 0
-        for index, (child, uses) in enumerate(children.items()):
-            if index >= _MOST_CHILDREN or (child not in graph and len(graph) >= _MOST_NODES):
+        for index, (child, uses) in enumerate(_children(parent.expr).items()):
+            if index >= _MOST_CHILDREN or (child not in inner and len(graph) >= _MOST_BOXES):
                 hidden += 1
                 continue
-            pending += [child] * (child not in graph)
-            graph.add_edge(parent, child, uses=uses)
+            box = inner.get(child) or _Box(_label(child), child)
+            if child not in inner and _children(child):
+                inner[child] = box
+                pending.append(box)
+            graph.add_edge(parent, box, uses=uses)
         if hidden:
-            graph.add_edge(parent, _Hidden(parent, hidden), uses=1)
+            graph.add_edge(parent, _Box(f"{hidden:,} more"), uses=1)
     return graph
 
 
-def _layout(graph: nx.DiGraph, root: Expr) -> tuple[dict, float, float]:
+def _make_room_for_long_edges(graph: nx.DiGraph) -> None:
+    """An edge takes a row in each column that it crosses. Those to one node share their rows."""
+    columns = enumerate(nx.topological_generations(graph))
+    depth = {box: index for index, column in columns for box in column}
+    for box, own in depth.items():
+        parents = list(graph.pred[box])
+        lane = box
+        for column in range(own - 1, min(map(depth.__getitem__, parents), default=own), -1):
+            lane, later = _Box(), lane
+            graph.add_edge(lane, later, uses=1)
+            for parent in (parent for parent in parents if depth[parent] == column - 1):
+                graph.add_edge(parent, lane, **graph.edges[parent, box])
+                graph.remove_edge(parent, box)
+
+
+def _lay_out(graph: nx.DiGraph, root: _Box) -> None:
     """A column for each depth. Leaves take rows in turn, and a parent sits level with its own."""
     tree = nx.dfs_tree(graph, root)
-    rows: dict[object, float] = {}
+    rows: dict[_Box, float] = {}
     leaves = 0
-    for node in nx.dfs_postorder_nodes(tree, root):
-        own = [rows[child] for child in tree[node]]
-        rows[node] = (min(own) + max(own)) / 2 if own else leaves
+    for box in nx.dfs_postorder_nodes(tree, root):
+        own = [rows[child] for child in tree[box]]
+        rows[box] = (min(own) + max(own)) / 2 if own else leaves
         leaves += not own
-    places, x = {}, 2.0
+    x = 2.0
     for column in nx.topological_generations(graph):
-        free = 0.0
-        for node in sorted(column, key=rows.__getitem__):
-            row = max(rows[node], free)
-            places[node], free = (x, _ROW * (row + 0.5)), row + 1
-        x += max(map(_width, column)) + _GAP
-    return places, x - _GAP + 2, max(y for _, y in places.values()) + _ROW / 2
+        end, free = x + max(box.width for box in column), 0.0
+        for box in sorted(column, key=rows.__getitem__):
+            row = max(rows[box], free)
+            box.x, box.y, box.column_end, free = x, _ROW * (row + 0.5), end, row + 1
+        x = end + _GAP
 
 
-def _label(node: Expr | _Hidden) -> str:
-    match node:
-        case _Hidden():
-            return f"{node.size:,} more"
-        case Rotation() | Walsh() | Octave():
-            return shortened(describe(node, depth=0.2), 36)
+def _label(expr: Expr) -> str:
+    match expr:
+        case Rotation() | Walsh():
+            return shortened(describe(expr, depth=0.2 if _children(expr) else 1), 36)
         case Repeat(_, times):
             return f"Repeat ×{times:,}"
         case DeepGB(args):
             return f"DeepGB, {counted(len(args), 'layer')}"
         case Cache():
-            return f"Cache, {counted(node.bits, 'bit')}"
+            return f"Cache, {counted(expr.bits, 'bit')}"
         case OAA(_, True):
             return "OAA unless fresh"
-    return type(node).__name__
+    return type(expr).__name__
 
 
-def _width(node: Expr | _Hidden) -> float:
-    return _CHARACTER * len(_label(node)) + 18
+def _edge(parent: _Box, child: _Box, uses: int) -> Markup:
+    middle = child.x - _GAP / 2
+    start = f"M{parent.x + parent.width:.0f} {parent.y:.0f}H{parent.column_end:.0f}"
+    bend = f"C{middle:.0f} {parent.y:.0f} {middle:.0f} {child.y:.0f} {child.x:.0f} {child.y:.0f}"
+    count = tag("text", f"×{uses}", x=child.x - 4, y=child.y - 5, text_anchor="end")
+    return joined([tag("path", d=start + bend, class_="edge"), count if uses > 1 else None])
 
 
-def _box(node: Expr | _Hidden, x: float, y: float) -> Markup:
-    kinds = ((_Hidden, "hidden"), (Loop, "loop"), (Cache | Octave, "stored"))
-    kind = next((name for types, name in kinds if isinstance(node, types)), "plain")
+def _drawn(box: _Box) -> Markup:
+    kinds = ((Loop, "loop"), (Cache, "stored"), (Expr, "plain"))
+    kind = next((name for types, name in kinds if isinstance(box.expr, types)), "hidden")
     return tag(
         "g",
-        None if isinstance(node, _Hidden) else tag("title", describe(node)),
-        tag("rect", x=x, y=y - _HEIGHT / 2, width=_width(node), height=_HEIGHT, rx=6),
-        tag("text", _label(node), x=x + _width(node) / 2, y=y + 4),
+        None if box.expr is None else tag("title", describe(box.expr)),
+        tag("rect", x=box.x, y=box.y - _HEIGHT / 2, width=box.width, height=_HEIGHT, rx=6),
+        tag("text", box.label, x=box.x + box.width / 2, y=box.y + 4),
         class_=f"box {kind}",
     )

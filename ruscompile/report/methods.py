@@ -25,7 +25,7 @@ def methods(compiled: Compiled, rows: Sequence[Row]) -> Markup:
         reasons.append(tag("li", f"and {counted(len(choices) - _MOST_CHOICES, 'more goal')}"))
     alone = note("The program has no goal, so there is no other method to compare it with.")
     built = {row.method: row.report for row in rows if row.report}
-    dearest = max((report.expected_t for report in built.values()), default=0.0)
+    counts = [report.expected_t for report in built.values()]
     cells = [
         [
             [method, " ", tag("span", "used", class_="badge") if method in used else None],
@@ -33,7 +33,7 @@ def methods(compiled: Compiled, rows: Sequence[Row]) -> Markup:
             report.qubits,
             amount(report.expected_rotations),
             amount(report.expected_t),
-            _bar(report.expected_t, dearest),
+            _bar(report.expected_t, counts),
         ]
         for method, report in built.items()
     ]
@@ -48,6 +48,7 @@ def methods(compiled: Compiled, rows: Sequence[Row]) -> Markup:
     )
 
 
-def _bar(count: float, dearest: float) -> Markup:
-    length = _BAR * math.log1p(count) / math.log1p(max(dearest, 1))
+def _bar(count: float, counts: Sequence[float]) -> Markup:
+    start = (1 + min(counts)) / 2
+    length = _BAR * math.log((1 + count) / start) / math.log((1 + max(counts)) / start)
     return svg(_BAR, 12, amount(count), tag("rect", width=length, height=12, rx=2, class_="bar"))

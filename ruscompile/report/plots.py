@@ -41,7 +41,8 @@ class Axis:
         if self.is_stretched:
             decades = math.ceil(math.log10(max(-self.low, self.high)))
             stride = math.ceil(decades / (3 if self.low < 0 else 6))
-            marks = [0, *(s * 10**n for n in range(stride, decades + 1, stride) for s in (1, -1))]
+            powers = range(0 if stride == 1 else stride, decades + 1, stride)
+            marks = [0, *(sign * 10**power for power in powers for sign in (1, -1))]
             return [(mark, f"{mark:g}") for mark in marks if self.low <= mark <= self.high]
         digits = math.ceil(math.log10(max(-self.low, self.high) / (self.high - self.low))) + 3
         rough = (self.high - self.low) / (6 if digits < 6 else 3)

@@ -113,8 +113,8 @@ class Run:
     def _unseen(self) -> float:
         """What branches too rare for these shots could add. Shots that all agree do not show it."""
         compiled = self._compiled
-        if self._noise:
-            return 1 / self._shots
+        if self._noise:  # a dense shot holds every gate error, and a sparse one draws them
+            return min((1 if self._effort.is_dense else 3) / self._shots, 1.0)
         is_random = self._effort.measurements > 0 and (
             self._experiment.branches > 1
             or compiled._output.back_end.clifford_t

@@ -55,7 +55,7 @@ def sum_branches(
 
     width = len(experiment.qubits)
     channels = _Channels(reader.bodies, width, number_type)
-    check_size(len(keys) ** 2 * max(stored_operators, 4))
+    check_size(len(keys) ** 2 * 4 * stored_operators)
     steps = sum(len(body.steps) for body in reader.bodies if not body.is_unitary)
     if steps * len(keys) ** 2 > _MOST_WORK:
         raise TooLargeError
@@ -170,10 +170,14 @@ class _Channels:
             unitary = self._unitaries.memo(call.body, call.times)
             yield unitary
             yield functools.partial(unitary.shifted, shift=self._width)
-        elif call.times == call.body.callers == 1 and not call.flag:
+        elif call.times == call.body.callers == 1 and not (call.flag or self._stores(call.body)):
             yield from self._maps(call.body, None)
         else:
             yield self._memo(call)
+
+    def _stores(self, body: Body) -> bool:
+        """A measured Cache fans out from a few keys, so one image serves the rest of the state."""
+        return any(isinstance(s, Measurement) and s.key in self._lasting for s in body.steps)
 
     def _memo(self, call: Call) -> Memo:
         if call not in self._memos:
