@@ -16,7 +16,7 @@ from ruscompile.synthesis.polynomials.target import Target
 from ruscompile.synthesis.request import Method, Request
 
 # The approximants that define these methods, in rising powers of y, as the paper prints them.
-_APPROXIMANTS = {
+APPROXIMANTS = {
     "R2": (1.012194, 0.608948, 2.664355),
     "R4": (1.000359, 0.966359, 1.490195, -1.362554, 5.019604),
     "R6": (1.000012, 0.9980208, 1.059785, 0.336629, 4.386547, -7.295458, 9.456853),
@@ -59,9 +59,9 @@ class _Shifted:
         return self.origin + self.slope * w
 
     def approximant(self, name: str) -> Series:
-        y = self.y(*Series.variables(1, len(_APPROXIMANTS[name]) - 1))
+        y = self.y(*Series.variables(1, len(APPROXIMANTS[name]) - 1))
         total = 0 * y
-        for coefficient in reversed(_APPROXIMANTS[name]):
+        for coefficient in reversed(APPROXIMANTS[name]):
             total = total * y + coefficient
         return self.gain * total
 
@@ -88,7 +88,7 @@ def approximant(request: Request) -> Node:
     polynomial = shifted.approximant(name)
     if request.error is not None:
         budget = request.own_error()
-        errors = {other: shifted.error_of(shifted.approximant(other)) for other in _APPROXIMANTS}
+        errors = {other: shifted.error_of(shifted.approximant(other)) for other in APPROXIMANTS}
         able = [other for other, error in errors.items() if error <= _LAST_RESORT * budget]
         if errors[name] >= budget:
             raise AccuracyError(
@@ -179,7 +179,7 @@ def _given_steps(request: Request) -> int | None:
 
 
 METHODS = [
-    *(Method(name, (Reciprocal,), approximant, ("slices",), 30) for name in _APPROXIMANTS),
+    *(Method(name, (Reciprocal,), approximant, ("slices",), 30) for name in APPROXIMANTS),
     Method("binomial", (Reciprocal,), binomial, ("order", "slices"), 45),
     Method("newton", (Reciprocal,), newton, ("order", "slices"), 50),
 ]
