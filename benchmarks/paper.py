@@ -78,12 +78,11 @@ def chebyshev_errors() -> Rows:
         yield name, f"{report.error_bound:.2e}", f"{own:.2e}", f"{printed:.1e}"
 
 
-def compiled_resources(
-    task: str, method: str, bits: int, superposed: bool
-) -> tuple[float, int] | None:
+def compiled_resources(task: str, method: str, bits: int, source: str) -> tuple[float, int] | None:
     domain = (0, 1) if task == "a*b" else (1, 2)
-    a, b = (rc.Register(name, bits, domain, superposed=superposed) for name in "ab")
-    goal = rc.multiply(a, b, method) if task == "a*b" else rc.reciprocal(a, method)
+    a, b = (rc.Register(name, bits, domain, superposed=source == "superposed") for name in "ab")
+    centre = (0.5, 0.5) if source == "centred" else None
+    goal = rc.multiply(a, b, method, centre=centre) if task == "a*b" else rc.reciprocal(a, method)
     try:
         report = rc.compile(rc.Program(goal, 2.0 ** -(bits + 1), "zero")).report
     except rc.RuscompileError:
@@ -100,10 +99,8 @@ def resources(task: str, methods: Sequence[str]) -> Rows:
             yield row(method, "printed", PRINTED_RESOURCES[task, method])
 
     for method in methods:
-        for source, superposed in (("compiled", False), ("compiled, superposed", True)):
-            yield row(
-                method, source, (compiled_resources(task, method, n, superposed) for n in WIDTHS)
-            )
+        for source in ("compiled", *(["centred"] if task == "a*b" else []), "superposed"):
+            yield row(method, source, (compiled_resources(task, method, n, source) for n in WIDTHS))
         yield from printed(method)
     for estimates in zip(*map(baselines_at, WIDTHS), strict=True):
         if estimates[0].computes == task:

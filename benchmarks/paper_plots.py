@@ -43,7 +43,13 @@ def cost_distribution(path: Path) -> None:
             counts = np.sort(drawn_queries(nodes, True, np.ones(RUNS, int), angles, random))
             axes.step(counts, np.arange(1, RUNS + 1) / RUNS, where="post", label=f"x = {x}")
         axes.axvline(printed, color="grey", linestyle=":", label="printed mean, x ≤ 0.1")
-        axes.set(title=name, xscale="log", xlabel="queries", ylabel="share of runs within")
+        axes.set(
+            title=name,
+            xscale="log",
+            xlim=(1, 3000),
+            xlabel="queries",
+            ylabel="share of runs within",
+        )
     axes.legend(fontsize="small")
     figure.savefig(path, dpi=90)
 

@@ -51,7 +51,9 @@ def realise(
     if request.cost_limit < math.inf and tolerance:
         leak = _LEAST_LEAK / request.needed_error() if must_not_leak else 0.0
         check_affordable(request, _least_rotations(args, polynomial, tolerance, leak))
-    formula = _Formula(polynomial, [v.radius for v in variables], tolerance, must_not_leak)
+    formula = _Formula(
+        polynomial, [v.radius for v in variables], tolerance, must_not_leak, request.error is None
+    )
     is_open = request.goal.options.slices is None and tolerance is not None
     if is_open and all(map(is_divisible, args)):
         formula.first = _cheapest_start(request, formula, args)
@@ -77,11 +79,16 @@ def _bits_read(arg: Node) -> int:
 
 class _Formula:
     def __init__(
-        self, polynomial: Series, radii: list[float], tolerance: float | None, must_not_leak: bool
+        self,
+        polynomial: Series,
+        radii: list[float],
+        tolerance: float | None,
+        must_not_leak: bool,
+        as_printed: bool,
     ) -> None:
         self.first = 1  # the slices of the coarsest version
         self._polynomial, self._radii, self._must_not_leak = polynomial, radii, must_not_leak
-        self._order = polynomial.order
+        self._order, self._as_printed = polynomial.order, as_printed
         # Whatever is left out, the leak cannot have.
         self._allowance = (tolerance or 0.0) * (0.6 if must_not_leak else 1)
         if tolerance:
@@ -95,7 +102,7 @@ class _Formula:
     def __call__(self, slices: int, *args: Node) -> Node:
         slices += self.first - 1
         scalable = [slices > 1 or is_divisible(arg) for arg in args]
-        linear = self._polynomial.terms.get((0,) * len(args), 0.0)
+        linear: Any = self._polynomial.terms.get((0,) * len(args), 0.0)
         for powers, slope in self._polynomial.terms.items():
             if self._is_rotation(powers, scalable):
                 linear = args[powers.index(1)] * (slope / self._radii[powers.index(1)]) + linear
@@ -105,8 +112,8 @@ class _Formula:
         terms = {
             p: c for p, c in self._polynomial.terms.items() if not self._is_rotation(p, scalable)
         }
-        # One slice of small inputs takes them as they come, as the paper prints it.
-        rescale = slices > 1 or self._must_not_leak
+        # As printed, one slice takes small inputs as they come, and a coefficient takes a qubit.
+        rescale = slices > 1 or not self._as_printed
         gains = [
             None if can and (rescale or radius > LARGEST_INPUT) else radius
             for can, radius in zip(scalable, self._radii, strict=True)
