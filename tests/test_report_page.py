@@ -93,8 +93,8 @@ def test_a_goal_has_its_error_under_the_bound_and_other_methods(report):
         for name in ("Largest angle error found", "Error bound")
     )
     assert 0.9 * bound < found <= bound <= 0.03
-    assert "M6| |used|" in page.text["methods"]
-    assert "|M4|" in page.text["methods"]
+    assert "M6 |used|" in page.text["methods"]
+    assert "|M4 |" in page.text["methods"]
 
 
 def test_saved_ir_and_the_default_file_name(command):

@@ -198,6 +198,10 @@ def test_clifford_t_gates_come_within_their_bound():
         simulate(compiled, {"a": 0.5}, exact=True)
 
 
+def test_a_circuit_with_no_gate_takes_no_noise():
+    assert exact(0, {}, noise=0.5).distance == 0
+
+
 def test_a_wrong_gate_shows_in_the_result(monkeypatch):
     """The figures come from the gates, and not from the nodes' formulas."""
     from ruscompile.lowering import loops, ops
@@ -211,6 +215,7 @@ def test_a_wrong_gate_shows_in_the_result(monkeypatch):
     [
         (GB(rc.Register("k", 14, (0, 0.5))), {"k": "all"}, "superpose fewer values"),
         (GB(rc.Register("k", 24, (0, 0.5))), {"k": "all"}, "over the limit"),
+        (GB(*[a] * 20), {"a": 0.3}, "too large"),
         (0.5 * rc.Cache(a, 1e-5, 1e-5), {"a": 0.3}, "a Cache holds"),
     ],
 )

@@ -14,7 +14,7 @@ from ruscompile.errors import RuscompileError
 from ruscompile.ir import Balanced, Cache, checks
 from ruscompile.ir.graph import find, walk
 from ruscompile.progress import progress_bar
-from ruscompile.simulation.effort import Effort, Watch, stored_operators
+from ruscompile.simulation.effort import Effort, Watch, peak_operators
 from ruscompile.simulation.exact import sum_branches
 from ruscompile.simulation.experiment import Experiment
 from ruscompile.simulation.noise import checked_noise, with_noise
@@ -92,11 +92,11 @@ class Run:
         rounding = self._rounding(number_type)
         if rounding > _MOST_ROUNDING:
             raise RuscompileError(
-                f"the circuit runs about {self._effort.operations:.2g} operations, and their "
-                f"rounding could reach {rounding:.1g}: allow a larger error, for fewer slices"
+                f"rounding could reach {rounding:.1g} in this circuit, which would hide the result: "
+                "use fewer slices, less nesting or smaller angles"
             )
         outcome = sum_branches(
-            circuit, self._experiment, number_type, stored_operators(self._compiled)
+            circuit, self._experiment, number_type, peak_operators(self._compiled)
         )
         return read_out(self._compiled, self._experiment, outcome, "exact", None, rounding)
 
@@ -138,5 +138,5 @@ class Run:
         )
         return (
             f"the state of these {len(self._experiment.qubits) - 1} qubits is too large for the "
-            f"time and memory allowed: {', or '.join(ways or ['compile with --max-qubits'])}"
+            f"time and memory allowed: {', or '.join(ways or ['give the nodes fewer arguments'])}"
         )

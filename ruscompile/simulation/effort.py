@@ -14,8 +14,8 @@ import numpy as np
 
 from ruscompile.compiler import Compiled
 from ruscompile.errors import RuscompileError
-from ruscompile.ir import Cache
-from ruscompile.ir.graph import find, reads_superposed
+from ruscompile.ir import GB, PAR, Cache
+from ruscompile.ir.graph import find, reads_superposed, walk
 from ruscompile.lowering.ops import Block, Measure, Reset
 from ruscompile.simulation.experiment import Experiment
 from ruscompile.simulation.sparse import MOST_ENTRIES
@@ -118,10 +118,15 @@ class Watch:
             raise _too_long(self.shots, 1, spent * self.shots / shots, self._effort.operations)
 
 
-def stored_operators(compiled: Compiled) -> float:
-    """The largest Cache reaches each value of its bits, or each pair if it is coherent."""
-    caches = find(compiled.program.expr, Cache)
-    return max((4.0**c.bits if reads_superposed(c) else 2.0**c.bits for c in caches), default=1.0)
+def peak_operators(compiled: Compiled) -> float:
+    """About how many basis operators the widest part holds, for each pair of input values."""
+    sizes = [1.0]
+    for expr in walk(compiled.program.expr):
+        if isinstance(expr, Cache):  # each value of its bits, or each pair if it is coherent
+            sizes.append((4.0 if reads_superposed(expr) else 2.0) ** expr.bits)
+        elif isinstance(expr, GB | PAR):
+            sizes.append(4.0 ** (len(expr.args) - 2))
+    return max(sizes)
 
 
 def _measurements(block: Block) -> int:

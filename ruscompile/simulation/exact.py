@@ -43,9 +43,9 @@ _MEASURE[0, [0, 4]] = _MEASURE[7, [3, 7]] = 1
 
 
 def sum_branches(
-    circuit: cirq.AbstractCircuit, experiment: Experiment, number_type: Any, stored_operators: float
+    circuit: cirq.AbstractCircuit, experiment: Experiment, number_type: Any, peak_operators: float
 ) -> Outcome:
-    """`stored_operators` is how many basis operators a Cache needs, to refuse before starting."""
+    """`peak_operators` is how many basis operators the widest part needs, to refuse before starting."""
     reader = Reader(experiment.qubits, number_type)
     root = reader.body(circuit)
     keys, start = experiment.start()
@@ -55,7 +55,7 @@ def sum_branches(
 
     width = len(experiment.qubits)
     channels = _Channels(reader.bodies, width, number_type)
-    check_size(len(keys) ** 2 * 4 * stored_operators)
+    check_size(len(keys) ** 2 * 4 * peak_operators)
     steps = sum(len(body.steps) for body in reader.bodies if not body.is_unitary)
     if steps * len(keys) ** 2 > _MOST_WORK:
         raise TooLargeError

@@ -32,6 +32,8 @@ def checked_noise(noise: Any, registers: Collection[cirq.Qid]) -> Noise | None:
 
 def with_noise(circuit: cirq.FrozenCircuit, noise: Noise) -> cirq.FrozenCircuit:
     """`circuit` with noise at every depth. Shared bodies stay shared."""
+    if all(isinstance(op.gate, cirq.IdentityGate) for op in circuit.all_operations()):
+        return circuit  # the stand-in for a circuit with no gate
     done: dict[int, cirq.FrozenCircuit] = {}
     changed = False
 
