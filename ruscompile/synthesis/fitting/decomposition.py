@@ -40,6 +40,7 @@ def terms_of(goal: Goal) -> list[Term]:
     position = _one_position(goal)
     if position is not None:
         return [Term(goal, position)]
+    angle_of(goal, Space(inputs_of(goal)).grid(_PROBES))  # a fault at a real input is the user's
     args = [arg for arg in dict.fromkeys(goal.args) if inputs_of(arg)]
     constants = {arg: angle_of(arg, {})[0] for arg in goal.args if arg not in args}
 
@@ -56,7 +57,7 @@ def terms_of(goal: Goal) -> list[Term]:
 
 
 def _one_position(node: Node) -> Node | None:
-    """The innermost node that alone determines `node`: fitting there skips all that lies between."""
+    """The innermost node that alone determines `node`. A fit there skips all that lies between."""
     inputs = inputs_of(node)
     if len(inputs) == 1:
         return Rotation(inputs[0])
@@ -167,8 +168,12 @@ class _Function:
 
         steps = (_STEP * width * unit[:, None] for unit in np.eye(len(group)))
         gradients = np.array([45 * rise(s) - 9 * rise(2 * s) + rise(3 * s) for s in steps])
-        directions, sizes, _ = np.linalg.svd(gradients, full_matrices=False)
-        if sizes[1] > 1e-6 * sizes[0]:
+        # The steps straddle a corner at a few probes, so leave out those furthest from the line.
+        along = np.linalg.svd(gradients, full_matrices=False)[0][:, 0]
+        astray = np.linalg.norm(gradients - np.outer(along, along @ gradients), axis=0)
+        trusted = gradients[:, astray <= np.quantile(astray, 0.95)]
+        directions, sizes, _ = np.linalg.svd(trusted, full_matrices=False)
+        if sizes[1] >= 1e-6 * sizes[0]:
             return None
         weights = directions[:, 0] / width[:, 0]
         return weights / weights[np.abs(directions[:, 0]).argmax()]

@@ -14,6 +14,7 @@ import numpy as np
 from ruscompile.analysis.space import Array
 from ruscompile.synthesis.fitting.effort import Effort
 
+_PATIENCE = 4  # steps without gain; a rejected one counts half
 _PROBE = 0.1  # of a step, for the second derivative along it
 _NORMAL_EQUATIONS = 1e-15  # below this relative damping they lose every digit, and QR takes over
 
@@ -50,9 +51,18 @@ def descend(
         effort.spend(_work(objective, slopes, damping))
         damping = damping * np.where(better, 0.4, 4.0)
         idle = np.where(after < before * (1 - stall), 0, idle + np.where(better, 1, 0.5))
-        if idle.min() >= 3:
+        if idle.min() >= _PATIENCE:
             break
     return params, damping
+
+
+def promise(objective: Objective, params: Array, damping: Array, effort: Effort) -> Array:
+    """The fraction of each start's residual that one linear step would leave."""
+    damping = np.maximum(damping, objective.least_damping)
+    residuals, slopes = objective.linearised(params)
+    left = residuals + (_damped_solver(slopes, damping)(residuals)[:, None] @ slopes)[:, 0]
+    effort.spend(_work(objective, slopes, damping) * 0.6)
+    return np.sqrt(_squares(left) / (_squares(residuals) + 1e-300))
 
 
 def _damped_solver(slopes: Array, damping: Array) -> Callable[[Array], Array]:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 
 _SEARCH = 12_000.0  # in units of about a millisecond on one core
-_THRIFT = 6_000.0
-_OVERDRAFT = 24_000.0
+_THRIFT = 5_000.0
+_OVERDRAFT = 20_000.0
 
 
 class Effort:

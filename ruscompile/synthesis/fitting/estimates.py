@@ -8,7 +8,7 @@ import numpy as np
 
 from ruscompile.synthesis.fitting.curve import MOST_DEGREE, Curve
 
-MOST_BEND = 6.0  # past it, one gearbox is hard to find, and a shallower one is repeated
+MOST_BEND = 10.0  # past it, one gearbox is hard to find, and a shallower one is repeated
 
 
 def slices_for(curve: Curve) -> int:

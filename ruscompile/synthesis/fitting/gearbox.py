@@ -1,4 +1,4 @@
-"""One fitted deep gearbox with its direct term: its weights, its errors, its price and its nodes."""
+"""One fitted deep gearbox and its direct term: the weights, their price, and their nodes."""
 
 from __future__ import annotations
 
@@ -31,8 +31,8 @@ class Gearbox:
     free: Array
 
     @staticmethod
-    def from_layers(curve: Curve, layers: Array, sample: Sample) -> Gearbox:
-        """From the offsets, slopes and phases that `growth` finds."""
+    def from_layers(curve: Curve, layers: Array, sample: Sample, sloped: bool) -> Gearbox:
+        """From a fit that `growth` finds. Unless `sloped`, no slope is fitted on the target."""
         axis, depth = curve.axis, layers.shape[1]
         place = np.array(axis.direction) / curve.radius
         place[0] -= curve.middle / curve.radius
@@ -40,20 +40,19 @@ class Gearbox:
         weights[:depth] = np.outer(layers[1], place)
         weights[:DIRECT, 0] += np.r_[layers[0], layers[2]]
         free = np.zeros(weights.shape, dtype=bool)
-        free[:, 0] = True
-        free[CENTRE, 0] = curve.superposed and not axis.is_piece
         if axis.is_whole:
             weights[:depth, 1] = weights[:depth, 1].round()
             weights[DIRECT, 1] = curve.direct_multiple
         else:
-            free[:depth], free[DIRECT] = np.array(axis.direction) != 0, True
-            free[:depth, 0] = True
+            free[:depth], free[DIRECT] = place != 0, sloped
+        free[:, 0] = True
+        free[CENTRE, 0] = curve.superposed and not axis.is_piece
         free[:DIRECT] &= layers.any()
         free[2 * depth - 1, 0] = layers[2, -1] != 0
         gearbox = Gearbox(axis, weights, free)
         angle, tilt = respond(*gearbox.layers(sample.features))
         miss = unwrapped(angle) + weights[DIRECT] @ sample.features - sample.values
-        basis = np.array([np.eye(len(place))[0], place][: 2 - axis.is_whole])
+        basis = np.array([np.eye(len(place))[0], place][: 1 + sloped])
         weights[DIRECT] -= np.linalg.lstsq((basis @ sample.features).T, miss)[0] @ basis
         weights[CENTRE, 0] = tilt.mean() * free[CENTRE, 0]
         return gearbox

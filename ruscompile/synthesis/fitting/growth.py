@@ -13,16 +13,21 @@ import numpy as np
 
 from ruscompile.analysis.space import Array
 from ruscompile.synthesis.fitting import starts
-from ruscompile.synthesis.fitting.descent import descend
+from ruscompile.synthesis.fitting.descent import descend, promise
 from ruscompile.synthesis.fitting.effort import Effort
 from ruscompile.synthesis.fitting.palindrome import Response, differentiate, respond, unwrapped
 from ruscompile.synthesis.fitting.starts import Shape
 
 _ROUNDS = ((28, 20), (14, 20), (8, 25), (5, 35))  # (starts kept, steps)
+_STAMINA = 0.6  # more steps for each digit past the sixth, since the valleys narrow
 _ARCHIVE = 6  # fits remembered for each length
-_COLD_LENGTH = 8  # past it, a start from nothing is no match for a grown one
+_CHOICE = 4  # changes looked at for each one that is descended
+_COLD_LENGTH = 8  # past it, a random start is no match for a grown one
+_KICK_LENGTH = 12
+_SERIES_LENGTH = 20
 _PEAK = 1.5  # the largest residual over the root mean square, for a fit that ripples evenly
-_WORTH = 0.5
+_WORTH = 0.7
+_WALL = 2.0
 
 
 class Search:
@@ -33,18 +38,27 @@ class Search:
         self._random = np.random.default_rng(0)
         self._fits: dict[int, Array] = {}
 
+    def branch(self) -> Search:
+        """A search for another form of fit, which starts from what this one has found."""
+        other = Search(self._effort)
+        other._fits = dict(self._fits)
+        return other
+
     def attempt(self, shape: Shape, length: int, breadth: float) -> tuple[Array, float]:
         """The best fit so far with `length` W, and about its error. Each call tries new starts."""
         misfit = _Misfit(shape, length)
+        stamina = 1 + _STAMINA * max(-math.log10(shape.error) - 6, 0) * min(1, 24 / length)
         counts = [math.ceil(kept * breadth) for kept, _ in _ROUNDS]
-        counts[0] = max(counts[0], 2)
-        params = misfit.params(np.array([self._start(shape, length, n) for n in range(counts[0])]))
-        merit, _ = misfit.reweigh(params)
-        damping, order = np.minimum(merit / 100, 1e-2), np.arange(len(params))
-        for count, (_, steps) in zip(counts, _ROUNDS, strict=True):
-            params, damping = params[order[:count]], damping[order[:count]]
-            misfit.reweigh(params)
-            params, damping = descend(misfit, params, damping, steps, 1e-3, self._effort)
+        params = self._starts(shape, length, misfit, counts[0])
+        damping, order = _damping(misfit.reweigh(params)[0]), np.arange(len(params))
+        for count, (_, steps) in zip([len(params), *counts[1:]], _ROUNDS, strict=True):
+            kept = np.sort(order[:count])
+            if length > _SERIES_LENGTH:  # the Fourier start begins far behind, and often ends ahead
+                kept = np.union1d(kept, [len(params) - 1])
+            misfit.reweigh(params[kept])
+            params, damping = descend(
+                misfit, params[kept], damping[kept], round(steps * stamina), 1e-3, self._effort
+            )
             order = _distinct(misfit.reweigh(params)[0])
         if length in self._fits:
             params = np.r_[params, misfit.params(self._fits[length])]
@@ -53,19 +67,35 @@ class Search:
         self._fits[length] = misfit.fits(params[order])
         return self._fits[length][0], float(errors[order[0]])
 
-    def _start(self, shape: Shape, length: int, index: int) -> Array:
+    def _starts(self, shape: Shape, length: int, misfit: _Misfit, count: int) -> Array:
+        """Fresh starts, and changes to the fits of nearby lengths. A fresh one comes last."""
         random = self._random
         usable = [known for known in self._fits if known <= length or not shape.whole_slope]
-        if length <= _COLD_LENGTH and (index % 2 or not usable):
-            return starts.cold(shape, length, random)
-        if index % 4 == 1 or not usable:
-            return starts.fourier(shape, length, random)
-        usable.sort(key=lambda known: abs(known - length))
-        reach = abs(usable[0] - length) + 2
-        near = [known for known in usable if abs(known - length) <= reach]
-        parents = self._fits[random.choice(near) if index else usable[0]]
-        parent = parents[int(len(parents) * random.random() ** 1.5) if index else 0]
-        return starts.adapted(parent, shape, length, random)
+        gap = min((abs(known - length) for known in usable), default=0)
+        near = [known for known in usable if abs(known - length) <= gap + 2]
+
+        def changed() -> Array:
+            parents = self._fits[random.choice(near)]
+            parent = parents[int(len(parents) * random.random() ** 2)]
+            return starts.adapted(parent, shape, length, random)
+
+        if length <= _COLD_LENGTH:
+            fits = [starts.cold(shape, length, random) for _ in range(count // 2 + 1)]
+        else:
+            fits = [starts.fourier(shape, length, random) for _ in range(count // 8 + 1)]
+        if not near:
+            return misfit.params(np.array(fits))
+        if length <= _KICK_LENGTH:
+            fits += [starts.kicked(changed(), random) for _ in range(count // 4)]
+        wanted = max(count - len(fits), 2)
+        pool = misfit.params(np.array([changed() for _ in range(_CHOICE * wanted + 8)]))
+        merit = misfit.reweigh(pool)[0]
+        order = _distinct(merit * promise(misfit, pool, _damping(merit), self._effort))
+        return np.r_[pool[order[:wanted]], misfit.params(np.array(fits))]
+
+
+def _damping(merit: Array) -> Array:
+    return np.minimum(merit / 1000, 1e-2)
 
 
 def _distinct(merit: Array) -> Array:
@@ -89,6 +119,7 @@ class _Misfit:
         self.free = free.ravel()
         self._direct = np.linalg.qr(shape.direct)[0]
         self._bend = float(np.std(self._without_direct(shape.values))) + shape.error
+        self._wall = 0.0 if shape.superposed else _WALL
         self._tilt_weight = self._mean_weight = np.ones((1, 1))
 
     def params(self, fits: Array) -> Array:
@@ -108,7 +139,7 @@ class _Misfit:
         shape = self._shape
         angle, tilt = respond(*self._layers(params))
         miss = self._without_direct(unwrapped(angle) - shape.values).std(axis=1)
-        power = (tilt**2).mean(axis=1)
+        power = (self._walled(tilt) ** 2).mean(axis=1)
         leak = (power if shape.level else tilt.var(axis=1)) if shape.superposed else 0.0
         errors = _PEAK * (miss + _PEAK * leak)
         scale = np.maximum(errors, shape.error * (0.02 if shape.superposed else 0.5)) / _PEAK
@@ -123,17 +154,24 @@ class _Misfit:
 
     def residuals(self, params: Array) -> Array:
         angle, tilt = respond(*self._layers(params))
-        return self._weighted(Response(unwrapped(angle) - self._shape.values, tilt))
+        return self._weighted(Response(unwrapped(angle) - self._shape.values, self._walled(tilt)))
 
     def linearised(self, params: Array) -> tuple[Array, Array]:
         (angle, tilt), slopes = differentiate(*self._layers(params))
         depth, places = self._fixed.shape[1], self._shape.places
+        slopes.tilt[...] *= 1 + 3 * self._wall * tilt**2
         by_parameter = (
             np.concatenate([slope[:depth], slope[:depth] * places, slope[depth:]])[self.free]
             for slope in slopes
         )
-        residuals = self._weighted(Response(unwrapped(angle) - self._shape.values, tilt))
+        residuals = self._weighted(
+            Response(unwrapped(angle) - self._shape.values, self._walled(tilt))
+        )
         return residuals, self._weighted(Response(*by_parameter)).transpose(1, 0, 2)
+
+    def _walled(self, tilt: Array) -> Array:
+        """The cost is that of the worst input, so a peak of the tilt counts for more."""
+        return tilt + self._wall * tilt * tilt * tilt
 
     def _layers(self, params: Array) -> tuple[Array, Array]:
         offsets, slopes, phases = self.fits(params).transpose(1, 2, 0)[..., None]

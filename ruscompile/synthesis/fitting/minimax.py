@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ruscompile.analysis.space import Array
-from ruscompile.ir import Angle, Register
+from ruscompile.ir import Register
 from ruscompile.synthesis.fitting.curve import Curve, Sample
 from ruscompile.synthesis.fitting.descent import descend
 from ruscompile.synthesis.fitting.effort import Effort
@@ -22,8 +22,9 @@ _GRID_MARGIN = 1.03  # the compiler's own check looks at other points, and adds 
 _OTHER_PIECES = 8  # a piece whose tilt is off centre leaks a little for each of them
 _CLIMBERS = 96
 # (power, the most that the error may be over its aim afterwards)
-_STAGES = ((6, 1.7), (16, 1.2), (40, 1.1), (40, 1.05), (40, 1.0))
+_STAGES = ((6, 1.7), (16, 1.25), (16, 1.2), (30, 1.1), (30, 1.1), (30, 1.05), (60, 1.0))
 LEAST_CAP = 0.1
+_STEPS = 20
 
 
 @dataclass(frozen=True)
@@ -95,9 +96,8 @@ class Task:
         points = dict(peaks.points)
         sizes = self._sizes(gearbox, gearbox.misses(peaks))[part]
         for source in points:
-            if isinstance(source, Angle):
+            if not isinstance(source, Register):
                 continue
-            assert isinstance(source, Register)
             first, bits = curve.span or (source.integers[0], source.bits)
             for bit in reversed(range(bits)):
                 flipped = ((points[source] - first) ^ (1 << bit)) + first
@@ -177,14 +177,14 @@ def refit(task: Task, gearbox: Gearbox, power: float, steps: int) -> Gearbox:
     if not gearbox.free.any():
         return gearbox
     norm = Norm(task, gearbox, power)
-    params, damping = gearbox.weights[gearbox.free][None], np.array([task.error**1.5 / 100])
+    params, damping = gearbox.weights[gearbox.free][None], np.array([task.error / 1000])
     return norm.gearbox(descend(norm, params, damping, steps, 5e-3 * power, task.effort)[0])
 
 
 def minimax(task: Task, gearbox: Gearbox) -> Fit:
     """Raise the power, and take in the worst inputs, until the error is met or out of reach."""
     for power, hope in _STAGES:
-        gearbox = refit(task, gearbox, power, 12)
+        gearbox = refit(task, gearbox, power, _STEPS)
         seen = task.bound(gearbox.misses(task.sample))
         if task.error < seen <= hope * task.error:
             continue
@@ -195,23 +195,24 @@ def minimax(task: Task, gearbox: Gearbox) -> Fit:
     return Fit(task, gearbox, task.judge(gearbox))
 
 
-def polish(
-    curve: Curve, layers: Array, nodes: Sample, error: float, effort: Effort, briefly: bool
-) -> Fit:
-    """A fit from `growth`, with every weight set free. `briefly` only measures it."""
-    gearbox = Gearbox.from_layers(curve, layers, nodes)
-    cap = max(float(np.abs(gearbox.misses(nodes).tilt).max()), LEAST_CAP)
-    task = Task(curve, error, _training_sample(curve, int(gearbox.free.sum())), cap, effort)
-    as_found = Fit(task, gearbox, task.judge(gearbox))
-    if briefly or as_found.is_met:
-        return as_found
-    fit = minimax(task, refit(task, gearbox, 2, 10))
-    return fit if fit.verdict.error < as_found.verdict.error else as_found
+def measured(curve: Curve, gearbox: Gearbox, error: float, effort: Effort) -> Fit:
+    sample = _training_sample(curve, int(gearbox.free.sum()))
+    cap = max(float(np.abs(gearbox.misses(sample).tilt).max()), LEAST_CAP)
+    task = Task(curve, error, sample, cap, effort)
+    return Fit(task, gearbox, task.judge(gearbox))
+
+
+def polished(fit: Fit) -> Fit:
+    """A near miss mended, if it can be, with every weight set free."""
+    if fit.is_met:
+        return fit
+    task = fit.task.with_points(fit.verdict.worst)
+    return min(fit, minimax(task, refit(task, fit.gearbox, 2, 10)), key=lambda f: f.verdict.error)
 
 
 def _training_sample(curve: Curve, weights: int) -> Sample:
     """Chebyshev nodes for the smooth part, and random inputs so that the bits vary."""
-    count = 64 + (weights if curve.axis.masks else 2 * weights)
+    count = 64 + min(3 * weights, 200 + weights)
     if len(curve.pool) <= 2 * count:
         return curve.pool
     spread = np.random.default_rng(0).choice(len(curve.pool), count // 2, replace=False)

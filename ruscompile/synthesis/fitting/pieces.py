@@ -26,7 +26,10 @@ _CARE = 0.4
 
 @dataclass(frozen=True)
 class Outline:
-    """How a curve would be built, and about its price: from `halves`, a `table`, or gearboxes."""
+    """How a curve would be built, and about its price: from `halves`, or else from gearboxes.
+
+    A `table` takes their place if it is no dearer.
+    """
 
     curve: Curve
     price: float
@@ -44,7 +47,7 @@ class Splitter:
         table = self._table(curve)
         best = Outline(curve, table.price if table else math.inf, table=table)
         if may_halve and self._looks > 0 and (halves := tuple(map(self._outline, curve.halves()))):
-            split = Outline(curve, sum(half.price for half in halves), halves)
+            split = Outline(curve, sum(half.price for half in halves), halves, table)
             return split if split.price < best.price else best
         return best
 
@@ -57,14 +60,18 @@ class Splitter:
 
     def _outline(self, curve: Curve) -> Outline:
         self._looks -= 1
-        whole = Outline(curve, likely_price(curve, self._error))
         other = self.without_gearbox(curve, not self.is_easy(curve))
+        whole = Outline(curve, likely_price(curve, self._error), table=other.table)
         return other if other.price <= whole.price else whole
 
     def build(self, outline: Outline, limit: float) -> Built | None:
         """None if it misses the error, or costs more than `limit`."""
-        if outline.table:
-            return outline.table if outline.price < limit else None
+        table = outline.table if outline.table and outline.table.price < limit else None
+        if outline.table and outline.table.price <= outline.price:
+            return table
+        return self._fitted(outline, table.price if table else limit) or table
+
+    def _fitted(self, outline: Outline, limit: float) -> Built | None:
         if math.isinf(outline.price) or self._effort.is_overdrawn or limit <= 0:
             return None
         if not outline.halves:
@@ -79,12 +86,11 @@ class Splitter:
         return Built(Add(*(part.node for part in parts)), price, error)
 
     def _gearbox(self, outline: Outline, limit: float) -> Built | None:
-        other = self.without_gearbox(outline.curve)
-        most = min(limit, 1.3 * other.price, 3 * outline.price + 20)
+        most = min(limit, 3 * outline.price + 20)
         built = fit_stack(outline.curve, self._error, most, self._effort, _CARE)
-        if built.error > self._error or built.price > limit:
-            return self.build(other, limit)
-        return other.table if other.table and other.price < built.price else built
+        if built.error <= self._error and built.price < limit:
+            return built
+        return self.build(self.without_gearbox(outline.curve), limit)
 
     def _table(self, curve: Curve) -> Built | None:
         """The piece's Walsh series, less its smallest terms."""

@@ -21,6 +21,7 @@ from ruscompile.synthesis.fitting.pieces import Splitter
 from ruscompile.synthesis.fitting.stacking import Built, fit_stack
 
 _LUCK = 2.0  # how many times cheaper than its likely price a fit may turn out
+_SLACK = 1.3  # the same for pieces, whose guesses average out
 
 
 def fit_goal(goal: Goal, error: float, helpers: int, cost_limit: float) -> Node:
@@ -36,9 +37,10 @@ def fit_goal(goal: Goal, error: float, helpers: int, cost_limit: float) -> Node:
         for index, (curve, share) in enumerate(zip(curves, shares, strict=True)):
             effort = Effort(lambda _: bar.update())
             built = _fit_curve(curve, share, limit - sum(later[index + 1 :]), effort)
-            if math.isfinite(limit) and (built is None or built.error > share):
-                raise NotApplicableError(f"it finds no fit below {cost_limit:,.0f} T gates")
-            assert built is not None
+            if built is None or (built.error > share and math.isfinite(limit)):
+                raise NotApplicableError(
+                    f'method "deep" finds no fit below {cost_limit:,.0f} T gates'
+                )
             if built.error > share:
                 raise _refusal(goal, curve, error, min(error - share + built.error, 1.0))
             total, limit = total + built.node, limit - built.price
@@ -59,29 +61,34 @@ def _least_price(curve: Curve, error: float) -> float:
 def _fit_curve(curve: Curve, error: float, limit: float, effort: Effort) -> Built | None:
     """The cheapest that meets `error`, or else the closest. None if `limit` rules out all."""
     splitter = Splitter(error, effort)
-    other = splitter.without_gearbox(curve, not splitter.is_easy(curve))
+    is_easy = splitter.is_easy(curve)
+    pieces = splitter.without_gearbox(curve, may_halve=not is_easy)
     likely = likely_price(curve, error)
     found: list[Built] = []
 
     def lowest() -> float:
         return min([limit, *(built.price for built in found if built.error <= error)])
 
-    def in_pieces() -> None:
-        if other.price < 1.3 * lowest() and (built := splitter.build(other, lowest())):
+    def try_pieces(outline: Outline) -> None:
+        if outline.price < _SLACK * lowest() and (built := splitter.build(outline, lowest())):
             found.append(built)
 
-    if other.price < likely:
-        in_pieces()
-    is_last_hope = math.isinf(lowest()) or (math.isinf(likely) and not curve.span and limit > 0)
-    if likely < _LUCK * lowest() or is_last_hope:
-        most = lowest() if other.price < likely else min(limit, 1.5 * other.price)
-        if not found or not effort.is_short:
+    def try_whole(most: float) -> None:
+        may_win = (
+            likely < _LUCK * most or math.isinf(most) or (math.isinf(likely) and not curve.span)
+        )
+        if may_win and not (found and effort.is_short):
             found.append(fit_stack(curve, error, most, effort))
-    if other.price >= likely and other.halves or other.table:
-        in_pieces()
-    if curve.span and not other.halves and all(built.error > error for built in found):
-        other = splitter.without_gearbox(curve)
-        in_pieces()
+
+    if pieces.price < likely:
+        try_pieces(pieces)
+        try_whole(lowest())
+    else:
+        try_whole(min(limit, _SLACK * pieces.price))
+        is_met = any(built.error <= error for built in found)
+        try_pieces(splitter.without_gearbox(curve) if is_easy and found and not is_met else pieces)
+    if not found and math.isinf(limit):
+        try_whole(limit)
     return min(found, key=lambda built: (max(built.error, error), built.price), default=None)
 
 

@@ -1,99 +1,124 @@
 """Spending a fit's spare accuracy on fewer rotations.
 
 Each bit has its own weight in each argument. A low bit needs the function's slope to few digits,
-so most layers can do without it. A constant is free at a multiple of π/8. Weights go in the order
-of the optimal brain surgeon (Hassibi and Stork): least harm first, once the others have adapted.
+so most layers can do without it. A constant is free at a multiple of π/8.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
+from ruscompile.analysis.space import Array
 from ruscompile.synthesis.fitting.gearbox import Gearbox
 from ruscompile.synthesis.fitting.minimax import LEAST_CAP, Fit, Norm, Task, minimax, refit
+from ruscompile.synthesis.fitting.subsets import Subset
 
-_HOPELESS = 2.5  # times the error, in least squares: minimax will not mend that
-_SETBACKS = 6
-_STEPS = 6
-_RIDGE = 3.0
-_BATCH = 60
-_ALLOWANCE = 0.004
+# Rates and spreads are mean squares of the error, in tolerances. A rate is for one rotation.
+_FIRST_RATE, _LAST_RATE, _RATE_STEP = 1e-5, 10.0, 2.0
+_HOPELESS = 0.6  # minimax does not mend a larger spread
+_MOST_STAGES = 30
+_SETBACKS = 3
+_STIFF = 0.01  # over the root of the error: the square of a move then stays near the error
+_LOOSE = 3.0
+_FEW_BITS = 10
+_CONDITION = 3e-6  # over the error: with less stiffness, rounding swamps the sweeps
 
 
 def prune(fit: Fit) -> Fit:
     """The cheapest fit found that still meets the error."""
-    chain = _ever_sparser(fit.task, fit.gearbox)
-    best, task, low, high = fit, fit.task, -1, len(chain)
+    if fit.gearbox.axis.bits:
+        return _flattened(_boldly(_gently(fit)))
+    return _boldly(_flattened(_boldly(fit)))
+
+
+def _gently(fit: Fit) -> Fit:
+    """Remove weights so small that the others make up for them linearly."""
+    task, gearbox = fit.task, fit.gearbox
+    choice, rate, stiffness = gearbox.free, _FIRST_RATE, _STIFF / math.sqrt(task.error)
+    chain: list[Gearbox] = []
+    hopeless = max(_HOPELESS, 1.3 * _mean_square(task, gearbox))
+    for _ in range(_MOST_STAGES):
+        subset, prices = _subset(task, gearbox, choice, stiffness)
+        while not (moves := subset.settle(prices, rate)) and rate < _LAST_RATE:
+            rate *= _RATE_STEP**0.25
+        task.effort.spend(moves * (0.05 + 4e-6 * len(prices) ** 2))
+        sparser = refit(task, _chosen(gearbox, choice, subset), 2, 4)
+        spread = _mean_square(task, sparser)
+        if spread > 2 * (_mean_square(task, gearbox) + rate * moves) + 0.01:
+            stiffness *= 4  # the linear model did not hold
+            continue
+        chain.append(gearbox := sparser)
+        if spread > hopeless or not moves or task.effort.is_overdrawn:
+            break
+        rate *= _RATE_STEP ** (0.4 if spread > _HOPELESS / 6 else 1.5)
+    low, high = -1, len(chain)
     while high - low > 1:
-        middle = (
-            max((low + high) // 2, high - 4)
-            if low < 0 and high == len(chain)
-            else (low + high) // 2
-        )
+        middle = (low + high) // 2
         trial = minimax(task, chain[middle])
         task = trial.task
         if trial.is_met:
-            low, best = middle, min(best, trial, key=lambda found: found.price)
+            low, fit = middle, min(fit, trial, key=lambda found: found.price)
         else:
             high = middle
-    return _flattened(best)
+    return fit
 
 
-def _ever_sparser(task: Task, gearbox: Gearbox) -> list[Gearbox]:
-    chain: list[Gearbox] = []
-    kept = np.zeros_like(gearbox.free)  # weights whose removal did more harm than foreseen
-    gearbox, setbacks = refit(task, gearbox, 2, 8), 0
-    while setbacks < _SETBACKS and not task.effort.is_spent:
-        trial = _without_least_useful(task, gearbox, kept, at_once=setbacks == 0)
-        if trial is None:
+def _boldly(fit: Fit) -> Fit:
+    """Remove large weights, such as constants, and let the whole fit move along its valley."""
+    tried = np.zeros_like(fit.gearbox.free)
+    # Among many bits, a failed try is slow, and a constant is the likelier success.
+    tried[:, 1 + len(fit.gearbox.axis.parts) :] = fit.gearbox.axis.bits > _FEW_BITS
+    setbacks = 0
+    while setbacks < _SETBACKS and not fit.task.effort.is_short:
+        task, gearbox = fit.task, fit.gearbox
+        if not (gearbox.free & ~tried & (gearbox.prices() > 0)).any():
             break
-        trial = refit(task, trial, 2, _STEPS)
-        removed = gearbox.free & ~trial.free
-        if task.bound(trial.misses(task.sample)) > _HOPELESS * task.error:
-            setbacks += 1
-            kept |= removed & (removed.sum() == 1)
+        subset, prices = _subset(task, gearbox, gearbox.free, _LOOSE)
+        allowed = np.flatnonzero((prices > 0) & ~tried[gearbox.free])
+        subset.flip(allowed[(subset.harms()[allowed] / prices[allowed]).argmin()])
+        sparser = _chosen(gearbox, gearbox.free, subset)
+        tried |= gearbox.free & ~sparser.free
+        trial = minimax(task, refit(task, sparser, 2, 12))
+        if trial.is_met and trial.price < fit.price:
+            fit = trial
         else:
-            chain.append(gearbox := trial)
-    return chain
+            setbacks += 1
+    return fit
 
 
-def _without_least_useful(
-    task: Task, gearbox: Gearbox, kept: np.ndarray, at_once: bool
-) -> Gearbox | None:
-    """Fix the weight that does least for its price, and with `at_once` all that do next to none."""
-    prices, targets = gearbox.prices()[gearbox.free], gearbox.nearest_free()[gearbox.free]
-    removable = (prices > 0) & ~kept[gearbox.free]
-    if not removable.any():
-        return None
-    params = gearbox.weights[gearbox.free]
+def _subset(task: Task, gearbox: Gearbox, choice: Array, stiffness: float) -> tuple[Subset, Array]:
+    """The linear model in the weights of `choice`, and their prices.
+
+    Moving a weight by 1 / `stiffness` counts as one tolerance, so that the model stays true.
+    """
+    norm = Norm(task, replace(gearbox, free=choice), 2)
+    scale = norm.unit / math.sqrt(len(task.sample))
+    residuals, slopes = (part[0] * scale for part in norm.linearised(gearbox.weights[choice][None]))
+    task.effort.spend(1 + slopes.size * (1e-5 + 1e-7 * len(slopes)))
+    values = (gearbox.weights - gearbox.nearest_free())[choice]
+    stiffness = max(stiffness, _CONDITION / task.error)
+    subset = Subset(slopes, residuals, values, gearbox.free[choice], stiffness)
+    return subset, gearbox.prices()[choice]
+
+
+def _mean_square(task: Task, gearbox: Gearbox) -> float:
     norm = Norm(task, gearbox, 2)
-    slopes = norm.linearised(params[None])[1][0] * norm.unit
-    # The ridge keeps the other weights' moves short enough for the linear model to hold.
-    ridge = np.sqrt(len(task.sample)) * _RIDGE * np.eye(len(params))
-    root = np.linalg.inv(np.linalg.qr(np.r_[slopes.T, ridge], mode="r"))
-    still = np.ones(len(params), dtype=bool)
-    allowance = _ALLOWANCE * len(task.sample) * at_once
-    while removable.any():
-        spread = np.einsum("ij,ij->i", root, root) + 1e-300
-        harm = np.where(removable, (params - targets) ** 2 / spread, np.inf)
-        chosen = int((harm / np.maximum(prices, 1e-9)).argmin())
-        allowance -= harm[chosen]
-        if allowance < 0 and (~still).sum() > len(still) // _BATCH * at_once:
-            break
-        response = root @ root[chosen] / spread[chosen]
-        params = np.where(still, params - response * (params - targets)[chosen], params)
-        root = root - np.outer(response, root[chosen])
-        params[chosen], still[chosen], removable[chosen] = targets[chosen], False, False
-    free = gearbox.free.copy()
-    free[gearbox.free] = still
-    return replace(norm.gearbox(params[None]), free=free)
+    residuals = norm.residuals(gearbox.weights[gearbox.free][None]) * norm.unit
+    return float((residuals**2).sum()) / len(task.sample)
+
+
+def _chosen(gearbox: Gearbox, choice: Array, subset: Subset) -> Gearbox:
+    weights, free = gearbox.weights.copy(), gearbox.free.copy()
+    weights[choice], free[choice] = gearbox.nearest_free()[choice] + subset.values, subset.kept
+    return replace(gearbox, weights=weights, free=free)
 
 
 def _flattened(fit: Fit) -> Fit:
     """Use what accuracy is left to make attempts fail less often."""
-    while fit.verdict.tilt > LEAST_CAP:
+    while fit.verdict.tilt > LEAST_CAP and not fit.task.effort.is_spent:
         task = replace(fit.task, cap=0.75 * min(fit.verdict.tilt, fit.task.cap))
         trial = minimax(task, fit.gearbox)
         if not trial.is_met or trial.price > 0.997 * fit.price:

@@ -25,13 +25,14 @@ class Shape:
     error: float
     bandwidth: float  # about the largest slope that a W could need
     superposed: bool
+    sloped: bool  # the term on the target may have a slope, and not only a constant
     level: bool  # the tilt must be zero, and not merely constant
     whole_slope: float | None  # the one slope that W can have, if it cannot be divided
 
     @property
     def direct(self) -> Array:
         """What the term on the target can add, as columns."""
-        return np.vander(self.places, 1 if self.whole_slope else 2)
+        return np.vander(self.places, 1 + self.sloped)
 
 
 def depth_of(length: int) -> int:
@@ -100,16 +101,20 @@ def adapted(fit: Array, shape: Shape, length: int, random: Generator) -> Array:
         while fit.shape[1] < depth:
             by_two = depth - fit.shape[1] > 1 and random.random() < 0.8
             fit = (_whole_pair if by_two else _whole_middle)(fit, random)
-    else:
-        if length % 2 and fit[2, -1] and own < length:
-            fit = _with_middle(fit, random)
-        while fit.shape[1] > max(depth - (own == length), 1):
-            fit = _joined(fit, random)
-        while fit.shape[1] < depth:
-            fit = _cut(fit, shape.bandwidth, random)
-    # Small kicks only leave the saddle that a new layer sits on. A new middle phase needs more.
-    kick = 10 ** random.uniform(-3, -1) * (5 if (length - own) % 2 else 1) * min(1, 16 / depth**2)
-    return fit + np.outer([0, 0, 1], random.normal(0, kick, depth))
+        return fit
+    if length % 2 and fit[2, -1] and own < length:
+        fit = _with_middle(fit)
+    while fit.shape[1] > max(depth - (own == length), 1):
+        fit = _joined(fit, random)
+    while fit.shape[1] < depth:
+        fit = _cut(fit, shape.bandwidth, random)
+    return fit
+
+
+def kicked(fit: Array, random: Generator) -> Array:
+    """The phases moved, by any amount from a nudge to a jump into another valley."""
+    size = 10 ** random.uniform(-3, -0.5)
+    return fit + np.outer([0, 0, 1], random.normal(0, size, fit.shape[1]))
 
 
 def _cut(fit: Array, bandwidth: float, random: Generator) -> Array:
@@ -122,9 +127,9 @@ def _cut(fit: Array, bandwidth: float, random: Generator) -> Array:
     return start
 
 
-def _with_middle(fit: Array, random: Generator) -> Array:
-    """An even length made odd, by a small W inside the middle phase."""
-    start = np.c_[fit, [*random.normal(0, 0.1, 2), 0.0]]
+def _with_middle(fit: Array) -> Array:
+    """An even length made odd, by an idle W inside the middle phase."""
+    start = np.c_[fit, [0.0, 0.0, 0.0]]
     start[2, -2] /= 2
     return start
 
