@@ -92,7 +92,7 @@ class Run:
         rounding = self._rounding(number_type)
         if rounding > _MOST_ROUNDING:
             raise RuscompileError(
-                f"rounding could reach {rounding:.1g} in this circuit, which would hide the result: "
+                f"rounding could reach {rounding:.1g} here, which would hide the result: "
                 "use fewer slices, less nesting or smaller angles"
             )
         outcome = sum_branches(

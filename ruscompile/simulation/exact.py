@@ -45,7 +45,7 @@ _MEASURE[0, [0, 4]] = _MEASURE[7, [3, 7]] = 1
 def sum_branches(
     circuit: cirq.AbstractCircuit, experiment: Experiment, number_type: Any, peak_operators: float
 ) -> Outcome:
-    """`peak_operators` is how many basis operators the widest part needs, to refuse before starting."""
+    """`peak_operators` is how many basis operators the widest part needs, to refuse early."""
     reader = Reader(experiment.qubits, number_type)
     root = reader.body(circuit)
     keys, start = experiment.start()
