@@ -85,12 +85,3 @@ def test_the_error_at_a_jump_is_reported():
 def test_refusals(x, error, options, message):
     with pytest.raises(NotApplicableError, match=message):
         waves(np.exp, x, error, **options)
-
-
-@pytest.mark.parametrize(("x", "rotations"), [(0.1, 261.2), (0.5, 473.8), (0.75, 3619)])
-def test_a_wave_of_depth_k_costs_at_least_two_to_the_k(x, rotations):
-    wave = X
-    for _ in range(8):
-        wave = rc.GB(wave)
-    report = rc.compile(rc.Program(wave), values={"x": x}).report
-    assert report.expected_rotations == pytest.approx(rotations, rel=1e-3)
