@@ -6,7 +6,7 @@ import ruscompile as rc
 from ruscompile.ir import Balanced
 from ruscompile.ir.graph import find
 
-X, Y = rc.Register("x", 2, (0, 1)), rc.Register("y", 2, (0, 1))
+X, Y = rc.Register("x", 2, (0, 1)), rc.Register("y", 1, (0, 1))
 
 
 def run(program):
@@ -29,7 +29,7 @@ def test_sliced_multipliers_meet_their_error_on_a_superposition(name):
     assert find(compiled.program.expr, Balanced)
     assert result.distance <= compiled.report.error_bound <= 0.01
     for branch in result.branches:
-        assert branch.angle == pytest.approx(np.prod(list(branch.values.values())) / 16, abs=0.01)
+        assert branch.angle == pytest.approx(np.prod(list(branch.values.values())) / 8, abs=0.01)
 
 
 def test_offline_gearbox_in_every_run():

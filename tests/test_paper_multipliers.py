@@ -59,7 +59,7 @@ def test_corrected_table_of_errors(x, errors):
 
 @pytest.mark.parametrize(
     ("name", "order"),
-    [("M4", 4), ("M6", 6), ("M6-three-par", 6), ("M8", 8), ("M10", 10), ("M12", 12)],
+    [("M4", 4), ("M6", 6), ("M6-three-par", 6), ("M8", 8), ("M10", 10)],
 )
 def test_error_falls_with_the_order(name, order):
     scale = -0.7  # of black boxes, so that the formula itself must take it

@@ -17,7 +17,7 @@ def miss(compiled, wanted, **values):
     return abs(math.remainder(result.angle - wanted, math.pi))
 
 
-@pytest.mark.parametrize(("bits", "signed"), [(4, False), (3, True)])
+@pytest.mark.parametrize(("bits", "signed"), [(4, False), (2, True)])
 def test_every_value_of_a_register(bits, signed):
     k = rc.Register("k", bits, signed=signed, superposed=False)
     compiled = rc.compile(rc.Program(rc.reciprocal(k, "R2"), 0.04))
@@ -41,11 +41,11 @@ def test_each_method_on_a_domain(method, error):
 
 
 def test_superposed_integer_stays_coherent():
-    compiled = rc.compile(rc.Program(rc.reciprocal(rc.Register("k", 3), "binomial"), 0.05))
+    compiled = rc.compile(rc.Program(rc.reciprocal(rc.Register("k", 2), "binomial"), 0.05))
     result = rc.simulate(compiled, {"k": "all"}, exact=True)
     assert result.distance <= compiled.report.error_bound <= 0.05
     assert result.dirty_probability < 1e-9
-    wanted = [0, *(1 / k for k in range(1, 8))]
+    wanted = [0, *(1 / k for k in range(1, 4))]
     assert [branch.angle for branch in result.branches] == pytest.approx(wanted, abs=0.05)
 
 

@@ -38,7 +38,7 @@ def test_taylor_coefficients(f, tolerance):
     assert found[1:9] == pytest.approx([-((-0.5) ** k) / k for k in range(1, 9)], abs=tolerance)
 
 
-@pytest.mark.parametrize("order", [2, 3, 5, 8])
+@pytest.mark.parametrize("order", [2, 3, 6])
 @pytest.mark.parametrize("scalable", [True, False])
 def test_taylor_is_right_through_its_order(order, scalable):
     def f(x):

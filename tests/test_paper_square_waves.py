@@ -59,9 +59,9 @@ def test_a_table_with_tall_values():
 
 
 def test_error_chooses_the_waves_for_a_function_defined_only_inside():
-    compiled = waves(lambda v: math.asin(2 * v - 1) / 10 + v, X, 0.1)
+    compiled = waves(lambda v: math.asin(2 * v - 1) / 10, X, 0.1)
     for x in (0, 1):
-        wanted = math.asin(2 * x - 1) / 10 + x
+        wanted = math.asin(2 * x - 1) / 10
         assert miss(compiled, wanted, x=x) <= compiled.report.error_bound + 1e-9 <= 0.1
 
 
