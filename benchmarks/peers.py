@@ -7,12 +7,15 @@ python benchmarks/peers.py --plot docs/figures/peers.png
 from __future__ import annotations
 
 import argparse
+import contextlib
 import importlib
 import importlib.metadata
 import importlib.util
+import math
 import multiprocessing
 import os
 import resource
+import signal
 import sys
 import time
 from collections.abc import Iterable, Sequence
@@ -43,13 +46,16 @@ def constructions(tool: str, task: Task) -> list[Construction]:
     return [ours]
 
 
-def work(tool: str, task: Task, pipe: Connection) -> None:
-    """Sends the outcome so far after each construction, so that a time limit loses only one."""
+def work(tool: str, task: Task, limit: int, pipe: Connection) -> None:
+    """Sends the outcome so far after each construction, so that they survive the limit."""
     outcome = Outcome()
     builders = constructions(tool, task)
-    pipe.send(outcome)
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     for build in builders:
         start = time.process_time()
+        # CPU time, so that a busy machine does not cost a tool its result.
+        hard = resource.getrlimit(resource.RLIMIT_CPU)[1]
+        resource.setrlimit(resource.RLIMIT_CPU, (math.ceil(start) + limit, hard))
         try:
             cost = build()
         except rc.RuscompileError as refusal:
@@ -63,27 +69,22 @@ def work(tool: str, task: Task, pipe: Connection) -> None:
         pipe.send(outcome)
 
 
-def measure(tool: str, task: Task, limit: float) -> Outcome:
+def measure(tool: str, task: Task, limit: int) -> Outcome:
     """In a new process, for its peak memory and so that it can be stopped."""
     if importlib.util.find_spec(tool.lower()) is None:
         return Outcome(note="not installed")
     context = multiprocessing.get_context("spawn")
     receiver, sender = context.Pipe(duplex=False)
-    process = context.Process(target=work, args=(tool, task, sender), daemon=True)
+    process = context.Process(target=work, args=(tool, task, limit, sender), daemon=True)
     process.start()
     sender.close()
     outcome = Outcome()
-    try:
-        outcome = receiver.recv()
-        while receiver.poll(limit):
+    with contextlib.suppress(EOFError):
+        while True:
             outcome = receiver.recv()
-    except EOFError:
-        process.join()
-        outcome.note = "failed" if process.exitcode else outcome.note
-    else:
-        process.kill()
-        process.join()
-        outcome.note = f"stopped at {limit:g} s"
+    process.join()
+    if process.exitcode:
+        outcome.note = f"stopped at {limit} s" if process.exitcode == -signal.SIGXCPU else "failed"
     return outcome
 
 
@@ -91,7 +92,7 @@ def cell(cost: Cost | None, outcome: Outcome, bold: bool = False) -> str:
     if cost is None:
         return outcome.note or "no construction"
     text = f"{cost.t:,.0f} @ {cost.qubits:,}"
-    return (f"**{text}**" if bold else text) + (f" (one {outcome.note})" if outcome.note else "")
+    return (f"**{text}**" if bold else text) + (f" (then {outcome.note})" if outcome.note else "")
 
 
 def effort(outcome: Outcome) -> str:
@@ -133,7 +134,7 @@ def tables(results: Results) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--bits", type=int, nargs="+", default=[4, 8, 16, 24], metavar="N")
-    parser.add_argument("--limit", type=float, default=120, help="seconds for one construction")
+    parser.add_argument("--limit", type=int, default=120, help="CPU seconds for a construction")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw cost against error")
     arguments = parser.parse_args()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle threads would count as CPU time

@@ -47,7 +47,7 @@ def _draw_t(panel: Any, results: Results, name: str) -> None:
     for task, row in results.items():
         found = [(outcome.cheapest, tool) for tool, outcome in row.items() if outcome.cheapest]
         # From the lowest point up, so that the labels of close points do not collide.
-        places = [((4, -12), "left"), ((7, -4), "left"), ((-5, 5), "right")]
+        places = [((4, -12), "left"), ((-7, 1), "right"), ((-5, 5), "right")]
         ranked = sorted(found, key=lambda pair: pair[0].t) if task.name == name else []
         for (cost, tool), (offset, side) in zip(ranked, places, strict=False):
             style = {"color": _STYLES[tool][0], "fontsize": 9, "ha": side}

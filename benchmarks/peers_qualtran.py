@@ -25,7 +25,7 @@ def constructions(task: Task) -> list[Construction]:
         return [functools.partial(_product, task, gradient) for gradient in (False, True)]
     return [
         functools.partial(_lookup, task, kind, gradient)
-        for kind in (QROM, QROAMClean)
+        for kind in (QROAMClean, QROM)
         for gradient in (False, True)
     ]
 

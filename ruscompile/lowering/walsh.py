@@ -166,7 +166,9 @@ def _merged_majorities(majorities: list[Majority], size: float, wires: list[Held
 
 def _toggle_by(majority: Majority, wire: Wire, wires: list[Held]) -> list[Step]:
     """XOR a majority into `wire`."""
-    base, left, right = majority
+    total, left, right = majority
+    # The same function, with the long running total in one parity and not in all three.
+    base, right = total ^ left, left ^ right
     linear = [gate("x", wires[bit], wire) for bit in set_bits(base.mask)]
     return [*linear, *[gate("x", wire)] * base.odd, *_toggle_by_and(left, right, wire, wires)]
 
