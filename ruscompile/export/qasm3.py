@@ -42,7 +42,7 @@ class _Body(NamedTuple):
 
 
 class _Printer:
-    """A body's own bits lie above those of the bodies inside it, so its text is the same wherever
+    """A body keeps its own bits clear of those of the bodies inside it, so its text is the same wherever
     it is used, and bodies that run one after another reuse their bits."""
 
     def __init__(self, circuit: cirq.Circuit) -> None:
@@ -60,8 +60,7 @@ class _Printer:
             (op, self.body(op.circuit)) for op in steps if isinstance(op, cirq.CircuitOperation)
         ]
         below = max((body.bits for _, body in calls), default=len(self._stored))
-        own = [key for key in _measured(steps) if key not in self._stored]
-        places = self._stored | {key: below + index for index, key in enumerate(own)}
+        places = self._allocate(steps, below)
         parts: list[str | Nested] = []
         for key, group in itertools.groupby(steps, _condition):
             if key is None:
@@ -70,7 +69,19 @@ class _Printer:
                 lines = (_statement(op.without_classical_controls(), places) for op in group)
                 parts.append(f"if (c[{places[key]}]) {{ {' '.join(lines)} }}")
         counters = max((body.counters + (op.repetitions != 1) for op, body in calls), default=0)
-        return _Body(Text(parts), below + len(own), counters, places)
+        return _Body(
+            Text(parts), max([below, *(place + 1 for place in places.values())]), counters, places
+        )
+
+    def _allocate(self, steps: list[cirq.Operation], below: int) -> dict[str, int]:
+        """Outcomes that are first read after the last inner body has ended reuse its bits."""
+        own = [key for key in _measured(steps) if key not in self._stored]
+        calls = [n for n, op in enumerate(steps) if isinstance(op, cirq.CircuitOperation)]
+        early = _measured(steps[: max(calls, default=0)])
+        late = [key for key in own[:-1] if key not in early]  # the last is the loop's flag
+        places = self._stored | {key: len(self._stored) + n for n, key in enumerate(late)}
+        rest = (key for key in own if key not in places)
+        return places | {key: n for n, key in enumerate(rest, max(below, len(places)))}
 
     def _statements(self, op: cirq.Operation, places: dict[str, int]) -> list[str | Nested]:
         if not isinstance(op, cirq.CircuitOperation):
