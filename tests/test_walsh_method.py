@@ -153,6 +153,16 @@ def test_wide_registers(goal, error, evidence, ideal, points):
         assert miss <= compiled.report.error_bound + 1e-12
 
 
+@pytest.mark.parametrize("terms", [[(1, 0.3)], [(0, 0.1), (1, 0.2)]], ids=["halved", "flagged"])
+@pytest.mark.parametrize("controls", [9, 19])
+def test_a_long_condition_reads_every_bit_with_narrow_gates(controls, terms):
+    compiled = build(Walsh([rc.Register("a", 20)], terms, (2 ** (controls + 1) - 2, 4)), 1e-6)
+    assert max(len(operation.qubits) for operation in flat(compiled.circuit)) == 9
+    assert angle_by_gates(compiled, a=4) == pytest.approx(0.3)
+    for bit in {1, 2, 8, 9, min(15, controls), controls}:
+        assert angle_by_gates(compiled, a=4 ^ 1 << bit) == pytest.approx(0)
+
+
 def test_a_pole_between_the_samples_of_a_wide_register_is_found():
     compiled = build(rc.reciprocal(rc.Register("a", 32), "walsh"), 1e-2)
     assert compiled.report.error_bound <= 1e-2

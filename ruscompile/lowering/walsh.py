@@ -27,6 +27,7 @@ from ruscompile.lowering.ops import (
 )
 from ruscompile.lowering.signs import signed_rotations
 
+MOST_CONTROLS = 8  # on one gate, because many tools build the matrix of each
 _HELPERS = (1, 2)
 Terms = Sequence[tuple[int, float]]
 
@@ -61,11 +62,32 @@ def walsh(node: Walsh, wires: list[Held]) -> list[Step]:
     if len(node.terms) > 1 and node.helpers >= min(len(controls), 2):
         return flipped(zeros, _flagged(node.terms, wires, controls))
     # The halves cancel, unless the condition reverses the second.
-    reverse = flipped(zeros, controlled_z(controls, TARGET))
+    reverse = controlled_z(controls, TARGET)
+    if node.helpers and len(controls) > MOST_CONTROLS:
+        reverse = [gate("h", TARGET), *_toggle_if_all(controls, TARGET), gate("h", TARGET)]
+    reverse = flipped(zeros, reverse)
     first, second = (
         _series([(m, c * half) for m, c in node.terms], wires, node.helpers) for half in (0.5, -0.5)
     )
     return [*first, *reverse, *second, *reverse]
+
+
+def _toggle_if_all(controls: list[Held], wire: Wire) -> list[Step]:
+    """A controlled X in narrow gates, at one more Toffoli gate for each control past the limit.
+
+    A helper takes the AND of the first group. Where that is 1, the group's bits are known, and so
+    can hold the ANDs of further groups.
+    """
+    rest: list[Wire] = list(controls)
+    gather: list[Step] = []
+    holders: list[Wire] = []
+    for holder in [_HELPERS[0], *controls[: MOST_CONTROLS - 1]]:
+        size = min(len(holders) + len(rest) - MOST_CONTROLS + 1, MOST_CONTROLS)
+        if size < 2:
+            break
+        gather += [gate("x", holder)] * bool(holders) + [gate("x", *rest[:size], holder)]
+        holders, rest = [*holders, holder], rest[size:]
+    return [*gather, gate("x", *holders, *rest, wire), *gather[::-1]]
 
 
 def _flagged(terms: Terms, wires: list[Held], controls: list[Held]) -> list[Step]:
@@ -76,7 +98,7 @@ def _flagged(terms: Terms, wires: list[Held], controls: list[Held]) -> list[Step
     """
     work = _HELPERS[0]
     flag: Wire = controls[0] if len(controls) == 1 else _HELPERS[1]
-    find_flag = [gate("x", *controls, flag)] if len(controls) > 1 else []
+    find_flag = _toggle_if_all(controls, flag) if len(controls) > 1 else []
     steps: list[Step] = []
     held: Parity | None = None  # `work` is flag AND (this XOR target), or else 0
     flag_phase = 0.0

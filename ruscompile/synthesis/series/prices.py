@@ -10,6 +10,7 @@ import numpy as np
 
 from ruscompile.analysis.space import Array
 from ruscompile.costs.models import MODELS
+from ruscompile.lowering.walsh import MOST_CONTROLS
 
 _EIGHTH_TURN = math.pi / 8
 _TOFFOLI = MODELS["rus"].toffoli
@@ -42,7 +43,8 @@ class Prices:
     @property
     def overhead(self) -> float:
         """Testing the condition twice, and the phase on the flag."""
-        test = 2 * max(self.controls - 1, 0) * _TOFFOLI
+        narrowing = max(self.controls - MOST_CONTROLS, 0) if self.helpers else 0
+        test = 2 * (max(self.controls - 1, 0) + narrowing) * _TOFFOLI
         return test + self.is_flagged * (self.rotation + _TOFFOLI)
 
     @property
