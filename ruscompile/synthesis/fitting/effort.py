@@ -4,31 +4,40 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-_SEARCH = 12_000.0  # in units of about a millisecond on one core
+# In units of about a millisecond on one core.
 _THRIFT = 5_000.0
+_SEARCH = 12_000.0
 _OVERDRAFT = 20_000.0
+_MOST_FORGIVEN = 60_000.0
 
 
 class Effort:
-    def __init__(self, on_spend: Callable[[float], object] = lambda _: None) -> None:
-        self._on_spend = on_spend
+    """`share` scales every allowance."""
+
+    def __init__(self, on_spend: Callable[[float], object], share: float = 1.0) -> None:
+        self._on_spend, self._share = on_spend, share
+        self._forgiven = 0.0
         self.spent = 0.0
 
     def spend(self, work: float) -> None:
         self.spent += work
         self._on_spend(work)
 
-    @property
-    def is_spent(self) -> bool:
-        """Whether to stop looking for a fit."""
-        return self.spent > _SEARCH
-
-    @property
-    def is_overdrawn(self) -> bool:
-        """Whether to abandon even a fit that is going well."""
-        return self.spent > _OVERDRAFT
+    def forgive(self, work: float) -> None:
+        """Work that finished a piece is no sign of a hopeless function."""
+        self._forgiven = min(self._forgiven + work, _MOST_FORGIVEN)
 
     @property
     def is_short(self) -> bool:
         """Whether to stop looking for a cheaper fit than one that will do."""
-        return self.spent > _THRIFT
+        return self.spent > _THRIFT * self._share
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether to stop looking for a fit."""
+        return self.spent > _SEARCH * self._share
+
+    @property
+    def is_overdrawn(self) -> bool:
+        """Whether to abandon even a fit that is going well."""
+        return self.spent - self._forgiven > _OVERDRAFT * self._share

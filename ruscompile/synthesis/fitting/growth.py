@@ -19,7 +19,7 @@ from ruscompile.synthesis.fitting.palindrome import Response, differentiate, res
 from ruscompile.synthesis.fitting.starts import Shape
 
 _ROUNDS = ((28, 20), (14, 20), (8, 25), (5, 35))  # (starts kept, steps)
-_STAMINA = 0.6  # more steps for each digit past the sixth, since the valleys narrow
+_STAMINA = 0.6  # more steps for each digit past the sixth, where free slopes make long valleys
 _ARCHIVE = 6  # fits remembered for each length
 _CHOICE = 4  # changes looked at for each one that is descended
 _COLD_LENGTH = 8  # past it, a random start is no match for a grown one
@@ -47,7 +47,8 @@ class Search:
     def attempt(self, shape: Shape, length: int, breadth: float) -> tuple[Array, float]:
         """The best fit so far with `length` W, and about its error. Each call tries new starts."""
         misfit = _Misfit(shape, length)
-        stamina = 1 + _STAMINA * max(-math.log10(shape.error) - 6, 0) * min(1, 24 / length)
+        digits = 0 if shape.whole_slope else max(-math.log10(shape.error) - 6, 0)
+        stamina = 1 + _STAMINA * digits * min(1, 24 / length)
         counts = [math.ceil(kept * breadth) for kept, _ in _ROUNDS]
         params = self._starts(shape, length, misfit, counts[0])
         damping, order = _damping(misfit.reweigh(params)[0]), np.arange(len(params))

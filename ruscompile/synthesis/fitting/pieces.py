@@ -21,7 +21,7 @@ from ruscompile.synthesis.fitting.stacking import Built, fit_stack
 _TABLE_BITS = 10
 _EASY_DEGREE = 10  # up to it, two halves cost more than the whole
 _MOST_LOOKS = 300
-_CARE = 0.4
+_CARE, _SHARE = 0.4, 0.2  # the breadth and the work of a piece, against those of a whole curve
 
 
 @dataclass(frozen=True)
@@ -87,8 +87,10 @@ class Splitter:
 
     def _gearbox(self, outline: Outline, limit: float) -> Built | None:
         most = min(limit, 3 * outline.price + 20)
-        built = fit_stack(outline.curve, self._error, most, self._effort, _CARE)
+        effort = Effort(self._effort.spend, _SHARE)
+        built = fit_stack(outline.curve, self._error, most, effort, _CARE)
         if built.error <= self._error and built.price < limit:
+            self._effort.forgive(effort.spent)
             return built
         return self.build(self.without_gearbox(outline.curve), limit)
 

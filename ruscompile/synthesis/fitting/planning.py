@@ -17,7 +17,7 @@ from ruscompile.synthesis.fitting.curve import MOST_DEGREE, Curve
 from ruscompile.synthesis.fitting.decomposition import terms_of
 from ruscompile.synthesis.fitting.effort import Effort
 from ruscompile.synthesis.fitting.estimates import likely_price
-from ruscompile.synthesis.fitting.pieces import Splitter
+from ruscompile.synthesis.fitting.pieces import Outline, Splitter
 from ruscompile.synthesis.fitting.stacking import Built, fit_stack
 
 _LUCK = 2.0  # how many times cheaper than its likely price a fit may turn out

@@ -72,7 +72,8 @@ def _boldly(fit: Fit) -> Fit:
     # Among many bits, a failed try is slow, and a constant is the likelier success.
     tried[:, 1 + len(fit.gearbox.axis.parts) :] = fit.gearbox.axis.bits > _FEW_BITS
     setbacks = 0
-    while setbacks < _SETBACKS and not fit.task.effort.is_short:
+    effort, has_bits = fit.task.effort, fit.gearbox.axis.bits
+    while setbacks < _SETBACKS and not (effort.is_short if has_bits else effort.is_spent):
         task, gearbox = fit.task, fit.gearbox
         if not (gearbox.free & ~tried & (gearbox.prices() > 0)).any():
             break

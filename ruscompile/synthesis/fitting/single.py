@@ -22,7 +22,7 @@ _SHORT = 12  # up to here a wide search pays, and the bits' own weights can mend
 _PATIENCE = 5  # attempts in which the error must halve, once past the likely length
 _NEAR, _NEAR_WITH_BITS = 1.4, 4.0  # times the error: what polishing may still mend
 _STEEP = 0.6  # a tilt that wastes so many attempts that a longer gearbox may be cheaper
-_RETRIES = 2
+_RETRIES, _WIDE_RETRIES = 2, 7  # more where one W less saves a rotation for each bit
 _HOPE = 30.0  # times the error: what a second search of one form may still gain
 _PRUNED = 2
 
@@ -93,7 +93,8 @@ class Single:
 
     def _shorten(self) -> None:
         """Search hardest just below the cheapest form that is known to do."""
-        for retry in range(round(_RETRIES * self._care)):
+        is_wide = self._care >= 1 and self._curve.axis.bits and self._met()[0][0].length <= _SHORT
+        for retry in range(_WIDE_RETRIES if is_wide else round(_RETRIES * self._care)):
             for below in (1, 2):
                 length, sloped = self._met()[0][0]
                 if length > _SHORT or not self._sloped:

@@ -17,7 +17,7 @@ _ROUNDING = 1e-3  # of the rate: a gain this small may be rounding
 class Subset:
     """Minimises |residuals + slopes · step|² + |stiffness · step|², over steps from `values`.
 
-    A variable outside `kept` is held at 0.
+    A variable outside `kept` is 0 in `values`, and stays so until it is taken back.
     """
 
     def __init__(
@@ -70,8 +70,8 @@ class Subset:
         leaving, entering = np.unravel_index(change.argmin(), change.shape)
         if not change[leaving, entering] < -_ROUNDING * rate:
             return False
-        self.flip(inside[leaving])
-        self.flip(outside[entering])
+        self.flip(int(inside[leaving]))
+        self.flip(int(outside[entering]))
         return True
 
     def flip(self, index: int) -> None:
