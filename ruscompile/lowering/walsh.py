@@ -81,7 +81,8 @@ def _toggle_if_all(controls: list[Held], wire: Wire) -> list[Step]:
     rest: list[Wire] = list(controls)
     gather: list[Step] = []
     holders: list[Wire] = []
-    for holder in [_HELPERS[0], *controls[: MOST_CONTROLS - 1]]:
+    spare: list[Wire] = [_HELPERS[0], *controls[: MOST_CONTROLS - 1]]
+    for holder in spare:
         size = min(len(holders) + len(rest) - MOST_CONTROLS + 1, MOST_CONTROLS)
         if size < 2:
             break
