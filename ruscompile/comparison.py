@@ -9,9 +9,9 @@ from ruscompile.compiler import Report, compile
 from ruscompile.errors import FunctionError, RuscompileError
 from ruscompile.ir import Goal, Program
 from ruscompile.ir.goals import Options
-from ruscompile.ir.graph import find, substitute
+from ruscompile.ir.graph import substitute
 from ruscompile.progress import progress_bar
-from ruscompile.synthesis.registry import method_of, methods_for
+from ruscompile.synthesis.registry import check_method_names, methods_for
 from ruscompile.synthesis.resolve import outermost_goals
 
 
@@ -29,9 +29,7 @@ def compare(program: Program, max_qubits: int | None = None) -> list[Row]:
     goals = outermost_goals(program.expr)
     if not goals:
         return [Row("as written", compile(program, max_qubits=max_qubits).report)]
-    for goal in find(program.expr, Goal):
-        if goal.method != "auto":
-            method_of(goal)  # a misspelt method is the program's fault, not a row
+    check_method_names(program.expr)  # a misspelt one is the program's fault, not a row
     names = [method.name for goal in goals for method in methods_for(goal)]
     names += [goal.method for goal in goals if goal.method != "auto"]
     rows = []

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 from ruscompile.cli.output import destination, write_file
 from ruscompile.cli.values import assignments, number
+from ruscompile.columns import wrote
 from ruscompile.compiler import Compiled, compile
 from ruscompile.errors import RuscompileError
 from ruscompile.export.text_tree import check_export_size
@@ -46,7 +47,7 @@ def execute(program: Program, arguments: argparse.Namespace) -> str:
     if arguments.json:
         print(changes, end="", file=sys.stderr)
         return json.dumps({**compiled.report.to_dict(), "output": str(path)}, indent=2) + "\n"
-    return f"{changes}{compiled.report}\n{'wrote':<13}{path}\n"
+    return f"{changes}{compiled.report}\n{wrote(path)}"
 
 
 def _exported(compiled: Compiled, kind: str) -> str:

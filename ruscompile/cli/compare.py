@@ -8,6 +8,7 @@ import textwrap
 from dataclasses import asdict
 from typing import Any
 
+from ruscompile.columns import table
 from ruscompile.comparison import Row, compare
 from ruscompile.compiler.figures import amount, rounded_up
 from ruscompile.costs.baselines import Baseline, baselines
@@ -52,7 +53,7 @@ def _built(rows: list[Row]) -> list[str]:
         if (report := row.report)
     ]
     header = ("method", "error bound", "qubits", "expected rotations", "expected T (rus)")
-    return _table([header, *cells]) if cells else ["No method builds this program."]
+    return table([header, *cells], str.rjust) if cells else ["No method builds this program."]
 
 
 def _refused(rows: list[Row]) -> list[str]:
@@ -75,11 +76,5 @@ def _estimated(estimates: list[Baseline]) -> list[str]:
     return [
         f"Reversible baselines at {estimates[0].bits} bits (formula estimates from the paper's "
         "text, not compiled):",
-        *_table([("method", "computes", "qubits", "T (paper)"), *cells]),
+        *table([("method", "computes", "qubits", "T (paper)"), *cells], str.rjust),
     ]
-
-
-def _table(rows: list[tuple[str, ...]]) -> list[str]:
-    """Names to the left, and figures to the right."""
-    first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
-    return ["  ".join([name.ljust(first), *map(str.rjust, cells, others)]) for name, *cells in rows]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 
 from ruscompile.cli.output import destination, write_file
+from ruscompile.columns import wrote
 from ruscompile.comparison import Row, compare
 from ruscompile.compiler import compile
 from ruscompile.ir import Program
@@ -24,4 +25,4 @@ def execute(program: Program, arguments: argparse.Namespace) -> str:
     if path is None:
         return text
     write_file(path, text)
-    return f"{'wrote':<13}{path}\n"
+    return wrote(path)

@@ -7,12 +7,12 @@ import itertools
 import json
 import math
 import sys
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ruscompile.cli.values import assignments, number
+from ruscompile.columns import labelled, table
 from ruscompile.compiler import Compiled, compile
 from ruscompile.compiler.figures import rounded_up
 from ruscompile.errors import RuscompileError
@@ -46,7 +46,7 @@ def execute(program: Program, arguments: argparse.Namespace) -> str:
     if arguments.json:
         return json.dumps(_as_data(points, results, swept, arguments.noise), indent=2) + "\n"
     lines = _sweep(points, results, swept) if swept else _single(results[0])
-    return "\n".join([*lines, *_labelled(_how(results[0], arguments.noise))]) + "\n"
+    return "\n".join([*lines, *labelled(_how(results[0], arguments.noise))]) + "\n"
 
 
 def _parsed(source: Input, text: str) -> Any:
@@ -121,12 +121,12 @@ def _single(result: Simulation) -> list[str]:
     lines += _left_out(len(loops) - _MOST_LOOPS, "loops")
     rows += [("" if index else "attempts", line) for index, line in enumerate(lines)]
     if len(result.branches) == 1:
-        return _labelled([("angle", _angle(result.angle)), ("ideal", _angle(result.ideal)), *rows])
+        return labelled([("angle", _angle(result.angle)), ("ideal", _angle(result.ideal)), *rows])
     first, shown = result.branches[0].values, result.branches[:_MOST_ROWS]
     names = [name for name, value in first.items() if isinstance(value, int)]
     cells = [[*(str(b.values[n]) for n in names), _angle(b.angle), _angle(b.ideal)] for b in shown]
     more = _left_out(len(result.branches) - _MOST_ROWS, "values")
-    return [*_table([*names, "angle", "ideal"], cells), *more, "", *_labelled(rows)]
+    return [*table([[*names, "angle", "ideal"], *cells]), *more, "", *labelled(rows)]
 
 
 def _sweep(
@@ -144,7 +144,7 @@ def _sweep(
         for point, result in zip(points, results, strict=True)
     ]
     bound = rounded_up(max(result.error_bound for result in results))
-    return [*_table(heads, cells), "", *_labelled([("error bound", f"{bound}, without noise")])]
+    return [*table([heads, *cells]), "", *labelled([("error bound", f"{bound}, without noise")])]
 
 
 def _how(result: Simulation, noise: float | None) -> list[tuple[str, str]]:
@@ -173,12 +173,3 @@ def _angle(value: float | None) -> str:
 
 def _left_out(count: int, what: str) -> list[str]:
     return [f"and {count:,} more {what}, which --json lists"] * (count > 0)
-
-
-def _labelled(rows: Sequence[tuple[str, str]]) -> list[str]:
-    return [f"{label:<13}{text}" for label, text in rows]
-
-
-def _table(heads: list[str], cells: list[list[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(heads, *cells, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in [heads, *cells]]

@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass
 from decimal import ROUND_CEILING, Context
 from typing import Any
 
+from ruscompile.columns import labelled
 from ruscompile.compiler.back_ends import Output
 from ruscompile.costs.models import DEFAULT_ERROR
 from ruscompile.costs.summary import Statistic, summarise
@@ -83,7 +84,7 @@ class Report:
         return self.to_dict()[name]
 
     def __str__(self) -> str:
-        return "\n".join(f"{label:<13}{text}" for label, text in summary_rows(self))
+        return "\n".join(labelled(summary_rows(self)))
 
     def _repr_html_(self) -> str:
         cell = '<{0} style="text-align:left">{1}</{0}>'.format

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import reprlib
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -16,6 +17,7 @@ from ruscompile.ir import Angle, Register, checks
 from ruscompile.lowering.to_cirq import Layout, to_cirq
 
 _X = cirq.unitary(cirq.X)
+_ROUNDING = 1e-9
 
 
 def place(
@@ -75,27 +77,31 @@ def _angle(angle: Angle, given: Any) -> Any:
         return given
     if not isinstance(given, cirq.Gate):
         return angle.checked(given)
-    unitary = cirq.unitary(given, None)
-    if cirq.qid_shape(given) != (2,) or (unitary is None and not cirq.is_parameterized(given)):
-        raise RuscompileError(
-            f"the gate for {angle.name} must be a unitary on one qubit, not {given!r}"
-        )
-    if unitary is not None:
-        _check_rotation(angle, unitary)
+    if not (cirq.is_parameterized(given) and cirq.qid_shape(given) == (2,)):
+        angle_of_gate(angle, given)
     return given
 
 
-def _check_rotation(angle: Angle, unitary: Any) -> None:
-    """The circuit and its bound hold only for an X rotation by an angle in the domain."""
+def angle_of_gate(angle: Angle, gate: cirq.Gate) -> float:
+    """The least value in the domain that the gate turns by. The bound holds for no other gate."""
+    if cirq.qid_shape(gate) != (2,) or not cirq.has_unitary(gate):
+        raise RuscompileError(
+            f"the gate for {angle.name} must be a unitary on one qubit, with no free symbol, "
+            f"not {reprlib.repr(gate)}"
+        )
+    unitary = cirq.unitary(gate)
     if not np.allclose(unitary @ _X, _X @ unitary, rtol=0, atol=1e-6):
         raise RuscompileError(
             f"the gate for {angle.name} is not a rotation about X: give exp(-i {angle.name} X), "
             f"which is cirq.rx(2 * {angle.name})"
         )
-    turned = float(np.angle((unitary[0, 0] - unitary[0, 1]) / (unitary[0, 0] + unitary[0, 1]))) / 2
+    same, other = unitary[0]
+    turned = float(np.angle((same - other) * np.conj(same + other))) / 2
     low, high = angle.domain
-    if (turned - low + 1e-9) % np.pi > high - low + 2e-9:
+    least = turned + math.pi * math.ceil((low - _ROUNDING - turned) / math.pi)
+    if least > high + _ROUNDING:
         raise RuscompileError(
             f"the gate for {angle.name} turns by {turned:.6g}, outside its domain "
             f"[{low:g}, {high:g}]: widen the domain. An angle a is cirq.rx(2 * a)"
         )
+    return least

@@ -69,7 +69,8 @@ def _refusal(plan: Plan, error: float) -> AccuracyError:
     spent = plan.program.approximation.error
     if spent > error or spent > bound.total / 2:
         cause = (
-            'The approximation is too coarse: leave its slices and order open, or use method="auto"'
+            "The nodes are too far from their goal: allow a larger error, or build the goal with "
+            'method="auto" and no other option'
         )
     elif bound.leak > bound.total / 4:
         cause = (

@@ -16,7 +16,7 @@ import numpy as np
 
 from ruscompile.analysis.angles import angle_of
 from ruscompile.compiler import Compiled
-from ruscompile.compiler.placement import place
+from ruscompile.compiler.placement import angle_of_gate, place
 from ruscompile.errors import RuscompileError
 from ruscompile.ir import Angle, Input, Program, Register, checks
 from ruscompile.simulation.sparse import Array, key_type
@@ -97,9 +97,7 @@ def _axis(source: Input, given: Any) -> Any:
     if isinstance(source, Register):
         return _integers(source, given)
     assert isinstance(source, Angle)
-    return [
-        _angle_of_gate(source, given) if isinstance(given, cirq.Gate) else source.checked(given)
-    ]
+    return [angle_of_gate(source, given) if isinstance(given, cirq.Gate) else source.checked(given)]
 
 
 def _example(source: Input) -> str:
@@ -132,15 +130,3 @@ def _check_count(branches: int) -> None:
             f"a superposition of {branches:,} values is over the limit of {_MOST_VALUES:,}: "
             "list a few of them, as in x=1,5,9"
         )
-
-
-def _angle_of_gate(angle: Angle, gate: cirq.Gate) -> float:
-    """The least value in the domain that the gate turns by. Placing the gate checks the rest."""
-    if cirq.qid_shape(gate) != (2,) or not cirq.has_unitary(gate):
-        raise RuscompileError(
-            f"the gate for {angle.name} must be a unitary on one qubit, with no free symbol, "
-            f"not {reprlib.repr(gate)}"
-        )
-    (same, other), _ = cirq.unitary(gate)
-    turned = float(np.angle((same - other) * np.conj(same + other))) / 2
-    return turned + math.pi * math.ceil((angle.domain[0] - 1e-9 - turned) / math.pi)

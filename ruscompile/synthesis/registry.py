@@ -8,7 +8,8 @@ import pkgutil
 import re
 
 from ruscompile.errors import NotApplicableError, RuscompileError
-from ruscompile.ir import Goal
+from ruscompile.ir import Expr, Goal
+from ruscompile.ir.graph import find
 from ruscompile.synthesis import methods
 from ruscompile.synthesis.request import Method
 
@@ -23,6 +24,12 @@ def _all_methods() -> list[Method]:
 
 def methods_for(goal: Goal) -> list[Method]:
     return [method for method in _all_methods() if isinstance(goal, method.goals)]
+
+
+def check_method_names(root: Expr) -> None:
+    for goal in find(root, Goal):
+        if goal.method != "auto":
+            method_of(goal)
 
 
 def method_of(goal: Goal) -> Method:

@@ -29,11 +29,11 @@ from ruscompile.ir import (
     Rotation,
     Sliced,
 )
-from ruscompile.ir.graph import find, substitute, walk
+from ruscompile.ir.graph import substitute, walk
 from ruscompile.ir.verify import verify
 from ruscompile.limits import MIN_ERROR
 from ruscompile.passes.pipeline import Plan, optimise
-from ruscompile.synthesis.registry import method_of, methods_for
+from ruscompile.synthesis.registry import check_method_names, method_of, methods_for
 from ruscompile.synthesis.request import Request
 
 _TIGHTENINGS = (1.0, 0.25, 0.02)  # of the goals' shares, when their parts together miss the error
@@ -56,9 +56,7 @@ class Solution:
 
 def resolve(program: Program, max_qubits: int | None = None) -> Solution:
     verify(program)
-    for goal in find(program.expr, Goal):
-        if goal.method != "auto":
-            method_of(goal)
+    check_method_names(program.expr)
     return _solve(program, program.expr, max_qubits, math.inf)
 
 
