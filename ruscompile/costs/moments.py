@@ -31,8 +31,8 @@ class CostTree:
         self._evaluate = Evaluator(lowered.program.expr)
         self.loops = list(dict.fromkeys(block.loop for block in lowered.blocks if block.loop))
         self.work = self._evaluate.work + 2 * len(lowered.blocks)
-        self._own = {block: _own_counts(block) for block in lowered.blocks}
-        self._calls = {block: _calls(block) for block in lowered.blocks}
+        self.own = {block: _own_counts(block) for block in lowered.blocks}
+        self.calls = {block: _calls(block) for block in lowered.blocks}
 
     def odds(self, points: Points) -> Odds:
         angles = self._evaluate.angles(points, stored=True) if self.loops else {}
@@ -44,7 +44,7 @@ class CostTree:
         for block in reversed(self.lowered.blocks):
             if block.loop:
                 entries[block] = entries[block] / odds[block.loop]
-            for child, times in self._calls[block].items():
+            for child, times in self.calls[block].items():
                 entries[child] = entries.get(child, 0.0) + times * entries[block]
         return entries
 
@@ -54,7 +54,7 @@ class CostTree:
     def mean(self, odds: Odds) -> Counts:
         totals: list[Any] = [0.0] * len(Counts._fields)
         for block, runs in self.attempts(odds).items():
-            for index, count in enumerate(self._own[block]):
+            for index, count in enumerate(self.own[block]):
                 if count:
                     totals[index] = totals[index] + count * runs
         return Counts(*totals)
@@ -63,8 +63,8 @@ class CostTree:
         """(mean, variance) of the total price."""
         known: dict[Block, tuple[Any, Any]] = {}
         for block in self.lowered.blocks:
-            mean, variance = priced(self._own[block], prices), 0.0
-            for child, times in self._calls[block].items():
+            mean, variance = priced(self.own[block], prices), 0.0
+            for child, times in self.calls[block].items():
                 mean, variance = mean + times * known[child][0], variance + times * known[child][1]
             if block.loop:
                 success = odds[block.loop]

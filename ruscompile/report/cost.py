@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from typing import Any
 
 import numpy as np
 
 from ruscompile.compiler import Compiled
 from ruscompile.compiler.figures import amount
-from ruscompile.costs.models import DEFAULT_ERROR, MODELS, Counts, priced, step_counts
+from ruscompile.costs.models import DEFAULT_ERROR, MODELS, Counts, priced
 from ruscompile.costs.moments import CostTree, Odds
-from ruscompile.lowering.ops import Block, Call
+from ruscompile.lowering.ops import Block
 from ruscompile.report.accuracy import shown_point
 from ruscompile.report.loops import dearest_input
 from ruscompile.report.markup import Markup, joined, note, table
@@ -35,10 +34,9 @@ def sample_counts(tree: CostTree, odds: Odds, runs: int) -> Counts:
             rate = random.gamma(attempts, 1 / odds[block.loop] - 1)
             failures = random.poisson(np.minimum(rate, _LARGEST_POISSON))
             attempts = attempts + np.where(rate > _LARGEST_POISSON, rate, failures)
-        own = [Counts(queries=block.queries), *map(step_counts, block.steps)]
-        totals += np.outer(np.sum(own, axis=0), attempts)
-        for call, count in Counter(s for s in block.steps if isinstance(s, Call)).items():
-            entries[call.block] = entries.get(call.block, 0) + float(count * call.times) * attempts
+        totals += np.outer(tree.own[block], attempts)
+        for child, times in tree.calls[block].items():
+            entries[child] = entries.get(child, 0) + float(times) * attempts
     return Counts(*totals)
 
 
