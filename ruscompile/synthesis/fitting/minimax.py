@@ -17,6 +17,7 @@ from ruscompile.synthesis.fitting.palindrome import Response, differentiate
 
 # Shares of the error. With this leak, the bound leaves the angle a little more than its share.
 ANGLE_SHARE, _LEAK_SHARE = 0.75, 0.24
+_MOST_LEAK_SHARE = 0.7
 _LEAK_MARGIN = 1.03
 _GRID_MARGIN = 1.03  # the compiler's own check looks at other points, and adds 1%
 _OTHER_PIECES = 8  # a piece whose tilt is off centre leaks a little for each of them
@@ -43,12 +44,15 @@ class Task:
     sample: Sample
     cap: float
     effort: Effort
+    leak_share: float = _LEAK_SHARE
 
     @property
     def tolerances(self) -> tuple[float, float]:
         """For the angle, and for the tilt about its centre."""
         if self.curve.superposed:
-            return ANGLE_SHARE * self.error, math.sqrt(_LEAK_SHARE * self.error)
+            leak = self.leak_share
+            angle = ANGLE_SHARE if self.curve.axis.is_piece else math.sqrt(1 - leak) - leak / 4
+            return angle * self.error, math.sqrt(leak * self.error)
         return self.error, self.cap
 
     def with_points(self, more: Sample) -> Task:
@@ -197,8 +201,13 @@ def minimax(task: Task, gearbox: Gearbox) -> Fit:
 
 def measured(curve: Curve, gearbox: Gearbox, error: float, effort: Effort) -> Fit:
     sample = _training_sample(curve, int(gearbox.free.sum()))
-    cap = max(float(np.abs(gearbox.misses(sample).tilt).max()), LEAST_CAP)
+    misses = gearbox.misses(sample)
+    # With no headroom, a refit would give up accuracy to lower a tilt that is low enough.
+    cap = max(float(np.abs(misses.tilt).max()), LEAST_CAP) * (1.7 if curve.superposed else 1.15)
     task = Task(curve, error, sample, cap, effort)
+    if not curve.axis.is_piece:  # a fit that found it cheaper to leak keeps that share
+        share = 1.1 * float(np.ptp(misses.tilt) / 2) ** 2 / max(task.bound(misses), error)
+        task = replace(task, leak_share=min(max(share, _LEAK_SHARE), _MOST_LEAK_SHARE))
     return Fit(task, gearbox, task.judge(gearbox))
 
 

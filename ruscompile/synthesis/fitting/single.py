@@ -20,9 +20,10 @@ from ruscompile.synthesis.fitting.starts import Shape
 _MOST_LENGTH = 200
 _SHORT = 12  # up to here a wide search pays, and the bits' own weights can mend more
 _PATIENCE = 5  # attempts in which the error must halve, once past the likely length
+_WHOLE_PATIENCE = 4  # with one slope only, a fast wave gains nothing until many W add up to it
 _NEAR, _NEAR_WITH_BITS = 1.4, 4.0  # times the error: what polishing may still mend
 _STEEP = 0.6  # a tilt that wastes so many attempts that a longer gearbox may be cheaper
-_RETRIES, _WIDE_RETRIES = 2, 7  # more where one W less saves a rotation for each bit
+_RETRIES, _WIDE_RETRIES = 2, 4  # more where one W less saves a rotation for each bit
 _HOPE = 30.0  # times the error: what a second search of one form may still gain
 _PRUNED = 2
 
@@ -82,7 +83,7 @@ class Single:
                 if cheapest.verdict.tilt < _STEEP:
                     return
                 limit = min(limit, cheapest.price / 1.3)
-            elif stalled and length > likely:
+            elif stalled and length > likely * (_WHOLE_PATIENCE if curve.axis.is_whole else 1):
                 return
             stride = max(round(min(length / 8, max(likely, length) / 20)), 1)
             # A long gearbox starts from a Fourier series, whose tilt only an even length can steer.
