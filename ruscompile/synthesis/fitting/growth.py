@@ -68,6 +68,10 @@ class Search:
         self._fits[length] = misfit.fits(params[order])
         return self._fits[length][0], float(errors[order[0]])
 
+    def runners_up(self, length: int) -> Array:
+        """The remembered fits with `length` W, but for the best."""
+        return self._fits[length][1:]
+
     def _starts(self, shape: Shape, length: int, misfit: _Misfit, count: int) -> Array:
         """Fresh starts, and changes to the fits of nearby lengths. A fresh one comes last."""
         random = self._random

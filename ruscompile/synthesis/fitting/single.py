@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ _STEEP = 0.6  # a tilt that wastes so many attempts that a longer gearbox may be
 _RETRIES, _WIDE_RETRIES = 2, 4  # more where one W less saves a rotation for each bit
 _HOPE = 30.0  # times the error: what a second search of one form may still gain
 _PRUNED = 2
+_MANY_BITS = 13  # with fewer, equally good fits prune alike
 
 
 class Form(NamedTuple):
@@ -65,7 +67,18 @@ class Single:
         fits = [prune(first)]
         if self._care >= 1 and form.length <= _SHORT:
             fits += [prune(fit) for _, fit in others[: _PRUNED - 1] if not self._effort.is_short]
+            fits += map(prune, self._siblings(form))
         return min(fits, key=lambda fit: fit.price)
+
+    def _siblings(self, form: Form) -> Iterator[Fit]:
+        """Other fits of one form. Equally good ones differ by a tenth in how well they prune."""
+        if not form.length or self._curve.axis.bits < _MANY_BITS:
+            return
+        for layers in self._searches[form.sloped].runners_up(form.length):
+            if self._effort.is_short:
+                return
+            if (fit := polished(self._measured(form, layers))).is_met:
+                yield fit
 
     def _met(self) -> list[tuple[Form, Fit]]:
         """The fits that will do, the cheapest first."""
