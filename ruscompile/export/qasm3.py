@@ -42,8 +42,8 @@ class _Body(NamedTuple):
 
 
 class _Printer:
-    """A body keeps its own bits clear of those of the bodies inside it, so its text is the same wherever
-    it is used, and bodies that run one after another reuse their bits."""
+    """A body keeps its own bits clear of those of the bodies inside it, so its text is the
+    same wherever it is used, and bodies that run one after another reuse their bits."""
 
     def __init__(self, circuit: cirq.Circuit) -> None:
         self._stored = {key: place for place, key in enumerate(_keys_read_elsewhere(circuit))}
