@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from ruscompile.analysis.walsh import set_bits
 from ruscompile.ir import Walsh
+from ruscompile.lowering.cancellation import cancelled
 from ruscompile.lowering.ops import (
     TARGET,
     Gate,
@@ -54,6 +55,11 @@ class Majority(NamedTuple):
 
 
 def walsh(node: Walsh, wires: list[Held]) -> list[Step]:
+    # Each parity is formed and undone on its own. Neighbours share most of theirs.
+    return cancelled(_conditional(node, wires))
+
+
+def _conditional(node: Walsh, wires: list[Held]) -> list[Step]:
     mask, value = node.where
     if not mask or not node.terms:
         return _series(node.terms, wires, node.helpers)
