@@ -8,6 +8,7 @@ MAX_WALSH_TERMS = 1 << 17
 MAX_REGISTER_BITS = 48
 MAX_CACHE_BITS = 48
 MAX_REPEATS = 10**15
+MAX_RUNS = 1e60  # of one node, through all the repeats around it
 MAX_MAGNITUDE = 1e15  # of any number in a program
 MIN_ERROR = 1e-12  # double precision cannot certify less
 MIN_SUCCESS = 1e-12  # a loop less likely to succeed than this counts as endless

@@ -97,3 +97,8 @@ def test_the_report_names_its_models():
     assert all(
         label in str(report) for label in ("T, rus", "T, paper", "T, gridsynth", "99% of runs")
     )
+
+
+def test_a_notebook_shows_the_summary():
+    page = rc.compile(rc.Program(rc.GB(a)))._repr_html_()
+    assert all(part in page for part in ("<table>", "GB(a)", "error bound", "T, rus"))

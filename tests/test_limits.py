@@ -61,3 +61,9 @@ def test_nesting_at_the_limit_is_written_as_cirq_json(command):
     Path("deep.json").write_text(rc.dumps(nest(lambda node: rc.GB(0.1 - 2 * node), MAX_NESTING)))
     assert command("build", "deep.json", "--format", "cirq")[0] == 0
     assert len(cirq.read_json("deep.cirq.json").all_qubits()) == MAX_NESTING + 1
+
+
+def test_huge_repeats_count_their_rounding_and_have_a_limit():
+    assert rc.compile(rc.Program(10**15 * rc.GB(a))).report.error_bound > 0.1
+    with pytest.raises(rc.RuscompileError, match="multiply to more than"):
+        rc.compile(nest(lambda node: 10**15 * rc.GB(node), 30))

@@ -17,7 +17,7 @@ import numpy as np
 from ruscompile.analysis.angles import Evaluator, wrapped
 from ruscompile.analysis.leak import Leak
 from ruscompile.analysis.space import COARSE, FINE, Points, Space
-from ruscompile.ir import Balanced, Cache, Expr, Input, Program, Register, Rotation
+from ruscompile.ir import Balanced, Cache, Expr, Input, Program, Register, Repeat, Rotation
 from ruscompile.ir.graph import inputs_of, reads_superposed
 from ruscompile.ir.nodes import Loop
 from ruscompile.ir.program import weakest
@@ -26,6 +26,7 @@ _VALUES_IN_MEMORY = 1 << 22
 _GRID_MARGIN = 1.02  # these maxima are not refined between grid points
 _CACHE_OFFSETS = (-1.0, -0.5, 0.0, 0.5, 1.0)  # of each cache's error
 _NEGLIGIBLE_ROUNDING = 1e-13
+_LARGE_ANGLE = 100
 
 
 @dataclass(frozen=True)
@@ -134,6 +135,11 @@ def _with_cache_errors(
 def _rounding(evaluate: Evaluator) -> float:
     """Huge angles are not exact in double precision. Ordinary ones add nothing that shows."""
     reach = sum(_reach(expr) for expr in evaluate.order if isinstance(expr, Rotation))
+    repeats = [e for e in evaluate.order if isinstance(e, Repeat) and e.times > _LARGE_ANGLE]
+    if repeats:
+        angles = evaluate.angles(Space(inputs_of(evaluate.root)).grid(64))
+        sizes = (float(np.abs(angles[repeat]).max()) for repeat in repeats)
+        reach += sum(size for size in sizes if size > _LARGE_ANGLE)
     rounding = 4 * math.ulp(reach)
     return rounding if rounding > _NEGLIGIBLE_ROUNDING else 0.0
 
@@ -145,4 +151,4 @@ def _reach(rotation: Rotation) -> float:
         return max(map(abs, getattr(source, "domain", (math.pi,))))
 
     reach = abs(rotation.offset) + sum(abs(c) * size(source) for source, c in rotation.terms)
-    return reach if reach > 100 else 0.0
+    return reach if reach > _LARGE_ANGLE else 0.0

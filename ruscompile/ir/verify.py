@@ -6,11 +6,11 @@ from ruscompile.errors import RuscompileError
 from ruscompile.ir.expr import Expr, Node
 from ruscompile.ir.goals import Goal, Sliced
 from ruscompile.ir.graph import find, walk
-from ruscompile.ir.nodes import GB, PAR, DeepGB, OfflineGB
+from ruscompile.ir.nodes import GB, PAR, DeepGB, OfflineGB, Repeat
 from ruscompile.ir.program import Program
 from ruscompile.ir.runs import as_run, child_runs
 from ruscompile.ir.stored import Cache
-from ruscompile.limits import MAX_NESTING, MAX_NODES
+from ruscompile.limits import MAX_NESTING, MAX_NODES, MAX_RUNS
 
 _NESTING = (GB, PAR, DeepGB, OfflineGB, Cache, Goal, Sliced)
 
@@ -31,6 +31,19 @@ def verify(program: Program) -> None:
             f"nodes are nested {depth[program.expr]:,} deep, and the limit is {MAX_NESTING}: each "
             "level at least doubles the cost. Nest less, or ask for the function with approximate"
         )
+    _check_runs(order)
+
+
+def _check_runs(order: list[Expr]) -> None:
+    runs: dict[Expr, float] = {}
+    for expr in order:
+        own = expr.times if isinstance(expr, Repeat) else 1
+        runs[expr] = own * max((runs[child] for child in expr.children), default=1.0)
+        if runs[expr] > MAX_RUNS:
+            raise RuscompileError(
+                f"the repeats in {expr!r} multiply to more than {MAX_RUNS:g}, which is the limit: "
+                "repeat less"
+            )
 
 
 def verify_lowerable(program: Program) -> None:
