@@ -164,7 +164,7 @@ def _cheapest(program: Program, goal: Goal, max_qubits: int | None, cost_limit: 
     cost, solution = found[winner]
     rivals = ", ".join(f"{name} {found[name][0]:,.0f}" for name in others)
     reason = f"lowest expected T in the model rus: {cost:,.0f}"
-    reason += f", against {rivals}" if others else "; no other method does better"
+    reason += f", against {rivals}" if others else "; no other method found less"
     return replace(solution, choices=(Choice(repr(goal), winner, reason), *solution.choices[1:]))
 
 
