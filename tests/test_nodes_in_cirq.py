@@ -116,7 +116,9 @@ def test_black_box_is_used_only_whole():
 
 def test_slices_are_a_counted_loop():
     small, large = (rc.compile(rc.Program(rc.Repeat(rc.GB(a), n))) for n in (10, 10**6))
-    assert large.to_qasm().replace("1000000", "10") == small.to_qasm()
+    short, long = (compiled.to_qasm().partition("\ninput")[2] for compiled in (small, large))
+    assert "for int i0 in [1:10]" in short
+    assert long.replace("1000000", "10") == short
     assert "repetitions=1000000" in repr(large.circuit)
 
 
