@@ -27,7 +27,9 @@ from ruscompile.ir import (
     Sliced,
     Walsh,
 )
-from ruscompile.ir.graph import inputs_of, walk
+from ruscompile.ir.graph import inputs_of, reads_superposed, walk
+
+_LARGEST_SHIFT = 0.5
 
 
 class Evaluator:
@@ -73,7 +75,7 @@ def angle_range(expr: Expr, budget: int = 4 * COARSE) -> tuple[float, float]:
     return -low.value, space.maximum(evaluate, evaluate.work, budget, rounds=8).value
 
 
-def tolerable_shift(root: Expr, part: Expr, budget: float, most: float = 0.5) -> float:
+def tolerable_shift(root: Expr, part: Expr, budget: float) -> float:
     """About the largest error in `part` that moves the angle of `root` by at most `budget`."""
     if part == root:
         return budget
@@ -85,14 +87,19 @@ def tolerable_shift(root: Expr, part: Expr, budget: float, most: float = 0.5) ->
         moved = (evaluate(points, {part: sign * shift}) - base for sign in (1, -1))
         return max(float(np.abs(wrapped(change, np.pi)).max()) for change in moved)
 
-    shift = min(budget, most)
+    shift = min(budget, _LARGEST_SHIFT)
     for _ in range(3):
-        shift = min(most, shift * budget / max(effect(shift), budget / 30))
+        shift = min(_LARGEST_SHIFT, shift * budget / max(effect(shift), budget / 30))
     for _ in range(100):
         if effect(shift) <= budget * (1 + 1e-6):
             break
         shift *= 0.7
     return shift
+
+
+def period_of(expr: Expr) -> float:
+    """The turn that changes nothing. Between the branches of a superposition, π is a sign."""
+    return 2 * np.pi if reads_superposed(expr) else np.pi
 
 
 def wrapped(angle: Any, period: float) -> Any:

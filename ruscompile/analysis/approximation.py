@@ -6,11 +6,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ruscompile.analysis.angles import Evaluator, wrapped
+from ruscompile.analysis.angles import Evaluator, period_of, wrapped
 from ruscompile.analysis.space import COARSE, FINE, Points, Space
 from ruscompile.analysis.walsh import expansion
 from ruscompile.ir import Add, Approximation, DeepGB, Expr, Input, Neg, Node, Register, Walsh
-from ruscompile.ir.graph import inputs_of, reads_superposed
+from ruscompile.ir.graph import inputs_of
 
 _EVERY_INPUT = 1 << 20
 _EVERY_INPUT_OF_A_SERIES = 1 << 24  # a Walsh series errs differently at each input
@@ -26,8 +26,7 @@ def approximation(
         return Approximation()
     difference = Add(nodes, Neg(truth))
     evaluate, space = Evaluator(difference), Space(inputs_of(difference), fixed)
-    # Between the branches of a superposition, a turn by π is a sign that matters.
-    period = 2 * np.pi if reads_superposed(difference) else np.pi
+    period = period_of(difference)
 
     def distance(points: Points) -> np.ndarray:
         return np.abs(wrapped(evaluate(points), period))

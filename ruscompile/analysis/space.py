@@ -27,7 +27,6 @@ _CLIMBERS = 128
 class Peak:
     value: float
     at: dict[Input, float]
-    exhaustive: bool
 
 
 class Space:
@@ -107,7 +106,7 @@ class Space:
             points, values = {s: column[best] for s, column in points.items()}, values[best]
             self._climb(lambda at: sweep(measure, at, work), points, values, spacing, rounds)
         top = int(values.argmax())
-        return Peak(float(values[top]), point_at(points, top), exhaustive)
+        return Peak(float(values[top]), point_at(points, top))
 
     def _climb(
         self,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,24 +10,24 @@ from ruscompile.analysis.angles import Evaluator
 from ruscompile.analysis.formulas import success_probability
 from ruscompile.analysis.space import COARSE, Peak, Points, Space, affordable, show_point
 from ruscompile.errors import NotApplicableError
-from ruscompile.ir import PAR, DeepGB, Expr, Input
+from ruscompile.ir import PAR, DeepGB, Expr
 from ruscompile.ir.graph import inputs_of
 from ruscompile.limits import MIN_SUCCESS
 
 _SUSPECT = 0.2  # on the coarse grid; below it, a zero may hide between the points
 
 
-def lowest_success(loop: Expr, fixed: Mapping[Input, float] | None = None) -> Peak:
+def _lowest_success(loop: Expr) -> Peak:
     evaluate = Evaluator(loop)
 
     def doubt(points: Points) -> Any:
         return -success_probability(loop, evaluate.angles(points, stored=True))
 
-    space = Space(inputs_of(loop), fixed)
+    space = Space(inputs_of(loop))
     peak = space.maximum(
         doubt, evaluate.work, 1 << 20 if space.size <= 1 << 20 else 15 * COARSE, 60
     )
-    return Peak(-peak.value, peak.at, peak.exhaustive)
+    return Peak(-peak.value, peak.at)
 
 
 def check_termination(root: Expr) -> None:
@@ -42,7 +41,7 @@ def check_termination(root: Expr) -> None:
     for loop in loops:
         if np.min(success_probability(loop, angles)) >= _SUSPECT:
             continue
-        worst = lowest_success(loop)
+        worst = _lowest_success(loop)
         if worst.value < MIN_SUCCESS:
             where = f" at {show_point(worst.at)}" if worst.at else ""
             cause = (

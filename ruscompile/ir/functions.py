@@ -22,12 +22,10 @@ _SPOT_CHECKS = 7
 class UserFunction:
     """Wraps a callable written with NumPy or `math`, or a sympy expression.
 
-    `original` is what the user gave. For a sympy expression, `symbols` are its arguments in order.
+    `plain` is the callable itself, with no check on what it gives.
     """
 
     def __init__(self, f: Any, args: tuple[Node, ...]) -> None:
-        self.original = f
-        self.symbols: list[Any] | None = None
         inputs = [_plain_input(arg) for arg in args]
         self._names = [i.name if i else f"argument {n}" for n, i in enumerate(inputs, 1)]
         self._integer = [isinstance(i, Register) and i.domain is None for i in inputs]
@@ -45,22 +43,21 @@ class UserFunction:
         import sympy
 
         if isinstance(expression, sympy.Lambda):
-            self.symbols, expression = list(expression.variables), expression.expr
+            symbols, expression = list(expression.variables), expression.expr
         else:
             named = {symbol.name: symbol for symbol in expression.free_symbols}
             if named.keys() <= set(self._names):
-                self.symbols = [
+                symbols = [
                     named.pop(name) if name in named else sympy.Dummy() for name in self._names
                 ]
             elif len(named) == len(self._names) == 1:
-                self.symbols = list(named.values())
+                symbols = list(named.values())
             else:
                 raise RuscompileError(
                     f"the symbols {', '.join(sorted(named))} do not match the inputs "
                     f"{', '.join(self._names)}: name them alike, or give a sympy.Lambda"
                 )
-        self.original = expression
-        return sympy.lambdify(self.symbols, expression, ["scipy", "numpy"], dummify=True)
+        return sympy.lambdify(symbols, expression, ["scipy", "numpy"], dummify=True)
 
     def __call__(self, *angles: Any) -> Any:
         arrays = np.broadcast_arrays(*(np.asarray(angle, dtype=float) for angle in angles))

@@ -68,6 +68,10 @@ class Rotation(Node):
         return not any(is_black_box(source) and c for source, c in self.terms)
 
 
+def is_divisible_rotation(node: Node) -> bool:
+    return isinstance(node, Rotation) and node.is_divisible
+
+
 def is_black_box(source: Expr) -> bool:
     return isinstance(source, Angle) and not source.scalable
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 from ruscompile.analysis.bound import Bound, error_bound
-from ruscompile.ir import Input, Program
+from ruscompile.ir import Program
 from ruscompile.passes.cache_windows import centre_caches
 from ruscompile.passes.oaa_placement import place_oaa
 from ruscompile.passes.qubit_recycling import recycle_qubits
@@ -37,5 +37,5 @@ def placed(program: Program) -> Program:
     return place_oaa(centre_caches(simplify(program)))
 
 
-def quick_bound(program: Program, fixed: Mapping[Input, float] | None = None) -> Bound:
-    return error_bound(placed(program), fixed, quick=True)
+def quick_bound(program: Program) -> Bound:
+    return error_bound(placed(program), quick=True)

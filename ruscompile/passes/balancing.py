@@ -32,7 +32,7 @@ from ruscompile.ir import (
 )
 from ruscompile.ir.arithmetic import repeated
 from ruscompile.ir.graph import E, inputs_of, reads_superposed, substitute, walk
-from ruscompile.ir.nodes import unsigned
+from ruscompile.ir.nodes import is_divisible_rotation, unsigned
 from ruscompile.passes.arrangement import quick_bound
 from ruscompile.passes.simplify import simplify
 from ruscompile.passes.traversal import transform
@@ -93,7 +93,7 @@ def _single_forms(core: GB | PAR) -> list[Node]:
     forms: list[Node] = [_diluted(core)]
     constants = [arg for arg in core.args if isinstance(arg, Rotation) and not arg.terms]
     varying = [arg for arg in core.args if arg not in constants]
-    if isinstance(core, GB) and len(varying) == 1 and _is_divisible(varying[0]):
+    if isinstance(core, GB) and len(varying) == 1 and is_divisible_rotation(varying[0]):
         ballast = _ballast(varying[0] * math.prod(math.sin(c.offset) for c in constants))
         forms.append(Balanced([core, ballast, Neg(ballast)]))
     return forms
@@ -101,7 +101,7 @@ def _single_forms(core: GB | PAR) -> list[Node]:
 
 def _paired_forms(slices: Repeat, par: PAR) -> list[Node]:
     """The ballast of a PAR turns the target too, so alternate slices reverse it."""
-    if len(par.args) != 2 or not all(map(_is_divisible, par.args)):
+    if len(par.args) != 2 or not all(map(is_divisible_rotation, par.args)):
         return []
     ballast = [_ballast(arg) for arg in par.args]
     pair = Add(Balanced([par, *ballast]), Balanced([par, *map(Neg, ballast)]))
@@ -120,7 +120,3 @@ def _diluted(core: GB | PAR) -> Balanced:
     points = Space(inputs_of(plain)).grid(COARSE)
     amplitude = np.abs(attempt(plain, Evaluator(plain).angles(points))[0])
     return Balanced([core], math.acos(min(1.0, 1 / float(amplitude.max() + amplitude.min()))))
-
-
-def _is_divisible(node: Node) -> bool:
-    return isinstance(node, Rotation) and node.is_divisible

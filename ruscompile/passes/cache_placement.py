@@ -56,8 +56,9 @@ def _best_cache(program: Program, error: float, max_qubits: int | None) -> Progr
                 trial = _with_cache(plain, cache)
                 verify(trial)
                 trials.append((expected_t(placed(trial)), trial))
+    uncached = expected_t(placed(plain)) if trials else 0.0
     for cost, trial in sorted(trials, key=lambda found: found[0]):
-        if cost >= expected_t(placed(plain)):
+        if cost >= uncached:
             break
         with contextlib.suppress(WidthError):
             if error_bound(arrange(trial, max_qubits)).total <= error:

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from ruscompile.errors import AccuracyError, RuscompileError
 from ruscompile.ir import Expr, Node, Rotation, Walsh
-from ruscompile.ir.nodes import is_black_box
+from ruscompile.ir.nodes import is_black_box, is_divisible_rotation
 from ruscompile.ir.sums import multiplicities
 from ruscompile.passes.cache_placement import sized_cache
 
 
 def is_divisible(arg: Node) -> bool:
     return all(
-        isinstance(term, Walsh) or (isinstance(term, Rotation) and term.is_divisible)
-        for term in multiplicities(arg)
+        isinstance(term, Walsh) or is_divisible_rotation(term) for term in multiplicities(arg)
     )
 
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ruscompile.analysis.angles import Evaluator, wrapped
+from ruscompile.analysis.angles import Evaluator, period_of, wrapped
 from ruscompile.analysis.space import FINE, Points, Space, affordable, show_point, sweep
 from ruscompile.compiler import Compiled
 from ruscompile.compiler.figures import rounded_up
 from ruscompile.ir import Angle, Cache, Goal, Input, Register
-from ruscompile.ir.graph import find, inputs_of, reads_superposed
+from ruscompile.ir.graph import find, inputs_of
 from ruscompile.report.markup import Markup, joined, note, shortened, table
 from ruscompile.report.plots import Axis, Chart, charts
 
@@ -38,7 +38,7 @@ class Accuracy:
         self._target = Evaluator(compiled._source.expr)
         self._achieved = Evaluator(compiled.program.expr)
         self._work = self._target.work + self._achieved.work
-        self._period = 2 * np.pi if reads_superposed(compiled._source.expr) else np.pi
+        self._period = period_of(compiled._source.expr)
         read = {*inputs_of(compiled._source.expr), *inputs_of(compiled.program.expr)}
         self._inputs = [source for source in compiled.program.inputs if source in read]
         peak = Space(self._inputs).maximum(

@@ -17,6 +17,7 @@ from ruscompile.ir import Approximate, Goal, Input, Node, Rotation, Walsh
 from ruscompile.ir.arithmetic import ZERO, repeated
 from ruscompile.ir.goals import Options
 from ruscompile.ir.graph import find, inputs_of
+from ruscompile.ir.nodes import is_divisible_rotation
 
 _PROBES = 300
 _STEP = 1e-3  # of an argument's range, for a gradient
@@ -182,9 +183,9 @@ class _Function:
         """ab = ((a + b)² - (a - b)²) / 4, with a and b scaled to one range where they can be."""
         a, b = self._args[i], self._args[j]
         ratio = float(np.ptp(self._ranges[i]) / np.ptp(self._ranges[j]))
-        if _is_divisible(b):
+        if is_divisible_rotation(b):
             b, factor = b * ratio, factor / ratio
-        elif _is_divisible(a):
+        elif is_divisible_rotation(a):
             a, factor = a / ratio, factor * ratio
         return [
             _fitted_in(lambda angle, k=sign * factor / 4: k * angle**2, [mix], mix)
@@ -197,13 +198,9 @@ def _fitted_in(function: Callable[..., Any], args: Sequence[Node], position: Nod
     return Term(truth, _one_position(truth) or position)
 
 
-def _is_divisible(node: Node) -> bool:
-    return isinstance(node, Rotation) and node.is_divisible
-
-
 def _weighted(args: Sequence[Node], weights: Array) -> Node:
     """A multiple of weights · args in which each argument that cannot be divided is whole."""
-    is_whole = np.array([not _is_divisible(arg) for arg in args])
+    is_whole = np.array([not is_divisible_rotation(arg) for arg in args])
     unit = np.abs(weights[is_whole]).min() if is_whole.any() else 1.0
     for multiple in range(1, _MOST_MULTIPLE + 1):
         scaled = weights * multiple / unit

@@ -7,9 +7,10 @@ import numpy as np
 from ruscompile.analysis.angles import angle_of
 from ruscompile.analysis.space import COARSE, Space
 from ruscompile.errors import NotApplicableError
-from ruscompile.ir import Approximate, Multiply, Node, Reciprocal, Rotation
+from ruscompile.ir import Approximate, Multiply, Node, Reciprocal
 from ruscompile.ir.arithmetic import ZERO, repeated
 from ruscompile.ir.graph import inputs_of
+from ruscompile.ir.nodes import is_divisible_rotation
 from ruscompile.synthesis.request import Method, Request
 
 _EXACT = 1e-13
@@ -40,7 +41,7 @@ def _tidy(value: float, tolerance: float) -> float:
 def _multiple(arg: Node, slope: float) -> Node:
     if slope == round(slope):
         return repeated(arg, round(slope))
-    if isinstance(arg, Rotation) and arg.is_divisible:
+    if is_divisible_rotation(arg):
         return arg * slope
     raise NotApplicableError(f"{slope:g} times {arg!r} is not an exact node")
 
