@@ -16,9 +16,9 @@ from ruscompile.nodes.ladder import Mended
 from ruscompile.nodes.linear import Add, Neg, Repeat
 from ruscompile.nodes.octave import Octave
 from ruscompile.nodes.par import OAA, PAR
+from ruscompile.nodes.series.walsh import Walsh
+from ruscompile.nodes.series.walsh_sum import WalshSum
 from ruscompile.nodes.signed import Signed
-from ruscompile.nodes.walsh import Walsh
-from ruscompile.nodes.walsh_sum import WalshSum
 
 Expr.arithmetic = arithmetic
 

@@ -12,9 +12,9 @@ from ruscompile.ir.goals import Goal
 from ruscompile.ir.rotation import as_node
 from ruscompile.ir.scopes import Scope
 from ruscompile.nodes.linear import Add, Linear, Neg, Repeat, multiplicities
+from ruscompile.nodes.series.walsh import Walsh
+from ruscompile.nodes.series.walsh_sum import WalshSum
 from ruscompile.nodes.signed import Signed
-from ruscompile.nodes.walsh import Walsh
-from ruscompile.nodes.walsh_sum import WalshSum
 
 
 def add(left: Any, right: Any) -> Node:

@@ -22,7 +22,7 @@ from ruscompile.ir.rotation import Operand, as_nodes
 from ruscompile.ir.steps import TARGET, Apply, Bit, Step, gate, read_out, rotate, stale
 from ruscompile.ir.text import Printer
 from ruscompile.limits import MAX_LAYERS
-from ruscompile.nodes.walsh import Walsh
+from ruscompile.nodes.series.walsh import Walsh
 
 _ANCILLA = 1
 

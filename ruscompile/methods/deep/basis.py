@@ -11,8 +11,8 @@ from ruscompile.analysis.angles import angle_of
 from ruscompile.analysis.space import Array, Points
 from ruscompile.ir import Angle, Node, Register, Rotation, Source
 from ruscompile.methods.deep.relative_prices import RelativePrices
-from ruscompile.methods.term_prices import TermPrices
-from ruscompile.methods.tube import halved
+from ruscompile.methods.series.term_prices import TermPrices
+from ruscompile.methods.series.tube import halved
 from ruscompile.nodes import Walsh
 from ruscompile.nodes.arithmetic import ZERO, repeated
 

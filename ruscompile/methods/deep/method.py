@@ -16,7 +16,7 @@ from ruscompile.methods.deep.pieces import is_easy
 from ruscompile.methods.deep.planning import fit_goal
 from ruscompile.methods.deep.relative_prices import RelativePrices
 from ruscompile.methods.request import Method, Request
-from ruscompile.methods.term_prices import TYPICAL_ROTATIONS
+from ruscompile.methods.series.term_prices import TYPICAL_ROTATIONS
 
 _QUBITS = 2  # the target and the ancilla
 _MOST_HELPERS = 2  # for the conditions of pieces: one for the flag, and one for the work under it

@@ -15,7 +15,7 @@ from ruscompile.methods.deep.curve import Curve
 from ruscompile.methods.deep.estimates import likely_price, slices_for
 from ruscompile.methods.deep.polishing import ANGLE_SHARE
 from ruscompile.methods.deep.stacking import BuiltCurve, fit_stack
-from ruscompile.methods.tube import Tube
+from ruscompile.methods.series.tube import Tube
 from ruscompile.nodes import Add, Walsh
 
 # A piece of at most this many bits is also tried as a table, which is a Walsh series with no loop.

@@ -9,7 +9,7 @@ import numpy as np
 
 from ruscompile.analysis.space import Array
 from ruscompile.gate_sets.prices import TYPICAL_ANGLE, Prices
-from ruscompile.methods.term_prices import TYPICAL_ROTATIONS, TermPrices
+from ruscompile.methods.series.term_prices import TYPICAL_ROTATIONS, TermPrices
 
 # Pruning never touches a weight whose price is 0, so even the smallest keeps this much.
 _LEAST_PRICE = 0.02

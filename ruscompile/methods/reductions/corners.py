@@ -22,7 +22,7 @@ from ruscompile.ir.inputs import offsets
 from ruscompile.methods.reductions.leaves import walsh_parts
 from ruscompile.methods.reductions.series_cost import leading_bits, price_of, tube_around
 from ruscompile.methods.reductions.surface import Dimension, Surface, derived
-from ruscompile.methods.tube import Tube
+from ruscompile.methods.series.tube import Tube
 from ruscompile.nodes import Add, Walsh
 from ruscompile.walsh_algebra import Array, set_bits, walsh_transform
 

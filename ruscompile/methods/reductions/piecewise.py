@@ -14,7 +14,7 @@ from ruscompile.methods.reductions.breakpoints import breaks_along
 from ruscompile.methods.reductions.continuation import MOST_OTHER_BITS, continued
 from ruscompile.methods.reductions.surface import Dimension, Rewriting, Surface, derived
 from ruscompile.methods.request import Request
-from ruscompile.methods.series_layout import cheapest_layout
+from ruscompile.methods.series.layout import cheapest_layout
 from ruscompile.nodes import Add, Compared, Signed, Walsh
 from ruscompile.walsh_algebra import Array, walsh_transform
 

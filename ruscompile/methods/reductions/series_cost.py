@@ -9,7 +9,7 @@ import numpy as np
 
 from ruscompile.gate_sets.prices import Prices
 from ruscompile.methods.reductions.surface import Surface
-from ruscompile.methods.tube import Tube
+from ruscompile.methods.series.tube import Tube
 from ruscompile.walsh_algebra import Array
 
 # The guess reads this many leading bits, which takes a few hundredths of a second. The terms of

@@ -25,7 +25,7 @@ from ruscompile.methods.reductions.sums import find_sum
 from ruscompile.methods.reductions.surface import Rewriting, Surface
 from ruscompile.methods.reductions.symmetries import find_folds, find_sorting, summands
 from ruscompile.methods.request import Request
-from ruscompile.methods.series_layout import cheapest_layout
+from ruscompile.methods.series.layout import cheapest_layout
 from ruscompile.nodes import Add
 from ruscompile.nodes.in_place.reversible import t_gates
 

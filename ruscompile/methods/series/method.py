@@ -1,0 +1,226 @@
+"""The Walsh series as a method: the error that it spends, its pieces, and its cheapest circuit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ruscompile import work
+from ruscompile.analysis.angles import angle_of
+from ruscompile.analysis.expansion import expansion
+from ruscompile.analysis.space import COARSE, Array, Space
+from ruscompile.errors import AccuracyError, NotApplicableError
+from ruscompile.functions.user_function import UserFunction
+from ruscompile.gate_sets.prices import TYPICAL_ANGLE
+from ruscompile.ir import Approximate, Goal, Multiply, Node, Reciprocal, Register, Rotation
+from ruscompile.ir.graph import find, inputs_of
+from ruscompile.limits import MAX_WALSH_TERMS
+from ruscompile.methods.request import Method, Request
+from ruscompile.methods.series.fitters import TERM_PRICE, FewestRotations, Fitter, TrueSizes
+from ruscompile.methods.series.goal_tubes import LISTED_BITS, GoalTubes
+from ruscompile.methods.series.layout.candidates import MOST_PLANNED, NARROW, WIDE, cheapest_layout
+from ruscompile.methods.series.polynomial import largest_terms
+from ruscompile.methods.series.splitting import Fitted, Piece, explore, fit
+from ruscompile.methods.series.term_prices import TermPrices
+from ruscompile.nodes import Walsh
+
+_SMALL_BITS = 20  # above this, the compiler checks a polynomial by its coefficients
+# The work of lowering and counting one term, where most are merged by adders. It was timed on a
+# series of about 70,000 terms, which took half as long unmerged.
+_MS_PER_MERGED_TERM = 0.6
+_SLICE_BITS = 17  # a slice with more bits rules out more, and takes twice as long for each
+_SHARE = 1 - 1e-6  # of the error: the rest covers the rounding of the compiler's own check
+_SAMPLED_SHARE = 0.98  # the same where the search sees only samples of the inputs
+_ROUNDING = 8 * np.finfo(float).eps  # what a sum of terms may lose, relative to the largest angle
+# For all the pieces together, which is about a second. More finds slightly cheaper series.
+_SEARCH_WORK = 8e6
+# The search gives up if even this fraction of its estimate exceeds a rival's cost. Under mixed
+# synthesis the estimate includes the price of the error, and circuits came out at just over half of
+# it.
+_BEST_GAIN = 0.45
+
+# In Clifford+T, the series and the synthesis share the error. These are the series' shares that are
+# priced. The cuts are chosen at the first, which is about the best for a smooth function.
+_SHARES = (0.85, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
+_SHARES_IF_MIXED = (0.2, 0.1, 0.14, 0.3, 0.4, 0.55, 0.75, 1.0)
+# Before any term is known, the price on error is taken to be that of this many typical rotations.
+_TYPICAL_LOAD = 100
+# The best cuts depend on that price, and it depends on them, so each is found again from the other
+# this many times.
+_REPRICINGS = 2
+# ANDs gain more on one long series than on pieces, so that is tried too if its estimate is within
+# this factor of theirs.
+_UNCUT_WITHIN = 1.4
+
+
+def synthesise(request: Request) -> Node:
+    registers = _registers(request.goal)
+    if not registers:
+        return Rotation(float(angle_of(request.goal, {})[0]))
+    with threadpool_limits(1):  # the search follows the rounding, which must not vary with threads
+        return _WalshSearch(request, registers).cheapest()
+
+
+class _WalshSearch:
+    def __init__(self, request: Request, registers: list[Register]) -> None:
+        self._request, self._registers, self._prices = request, registers, request.prices
+        self._bits = sum(register.bits for register in registers)
+        self._helpers = request.spare_qubits(used=1, most=WIDE)
+        most = _usable_error(request.goal, request.needed_error())
+        shares = _SHARES_IF_MIXED if self._prices.favours_small_angles else _SHARES
+        self._errors = [most * share for share in (shares if self._prices.is_emitted else [1.0])]
+
+    def cheapest(self) -> Node:
+        goal = self._request.goal
+        exact = expansion(goal, self._registers) if self._bits > _SMALL_BITS else None
+        error, options = self._by_pieces() if exact is None else self._by_coefficients(exact)
+        parts, *rivals = (
+            [Walsh(self._registers, piece.terms.items(), piece.where) for piece in pieces]
+            for pieces in options
+        )
+        return cheapest_layout(self._request, parts, error, *rivals)
+
+    def _by_coefficients(self, exact: dict[int, float]) -> tuple[float, list[list[Fitted]]]:
+        """The error to spend, and the one series for it."""
+        largest_terms(exact, self._errors[-1])  # refuses if even the whole error needs too many
+
+        def angles_within(error: float) -> Array | None:
+            try:
+                return np.array(list(largest_terms(exact, error).values()))
+            except AccuracyError:
+                return None
+
+        error = self._cheapest_error(angles_within)
+        fitter = self._fitter(error)
+        terms = fitter.terms_near(exact, error)
+        cost = fitter.price(np.array(list(terms.values())))
+        self._check_cost(cost)
+        return error, [[Fitted((0, 0), terms, cost)]]
+
+    def _by_pieces(self) -> tuple[float, list[list[Fitted]]]:
+        """The error to spend, and one or two ways to cut the domain, each with its series."""
+        if self._bits > _SMALL_BITS:
+            _check_takes_arrays(self._request.goal)
+        margin = _SAMPLED_SHARE if self._bits > LISTED_BITS else 1.0
+        self._check_cost_of_a_slice()
+        start = work.spent()
+        explored, whole = self._explored(margin)
+        for _ in range(_REPRICINGS if self._prices.favours_small_angles else 0):
+            angles = np.concatenate([leaf.needed_terms for leaf in whole.leaves])
+            whole.reprice(self._fitter(explored, angles))
+        self._check_cost(whole.best_cost)
+        work.count_as_fruitful(work.spent() - start)  # from here on, a series is sure to be found
+
+        def angles_within(error: float) -> Array | None:
+            found = [leaf.likely_terms((error - explored) * margin) for leaf in whole.leaves]
+            known = [terms for terms in found if terms is not None]
+            return np.concatenate(known) if len(known) == len(found) else None
+
+        error = self._cheapest_error(angles_within)
+        rate = _SEARCH_WORK / max(whole.best_cost, 1)
+        if not work.affords(_MS_PER_MERGED_TERM * sum(leaf.terms for leaf in whole.leaves)):
+            rate = 0.0  # a dearer circuit with fewer gates is better than none
+        pieces = fit(whole, rate, (error - explored) * margin)
+        if pieces is None:  # a narrower tube turned out to need too many terms
+            error, pieces = explored, fit(whole, rate, 0.0)
+        options = [pieces]
+        is_near = whole.cut_cost < whole.cost < _UNCUT_WITHIN * whole.cut_cost
+        if self._prices.favours_small_angles and is_near and whole.terms <= MOST_PLANNED:
+            options.append(whole.uncut(rate, (error - explored) * margin))
+        return error, [pieces for pieces in options if pieces is not None]
+
+    def _check_cost_of_a_slice(self) -> None:
+        """Give up before listing millions of inputs, if a few of them already cost too much.
+
+        A circuit for all inputs also serves those whose low bits are 0, so it is no cheaper.
+        """
+        if self._bits > _SMALL_BITS and self._request.cost_limit < np.inf:
+            error = self._errors[-1]
+            tubes = GoalTubes(self._request.goal, self._registers, error, _SLICE_BITS)
+            self._check_cost(explore(tubes, self._fitter(self._errors[0])).best_cost)
+
+    def _explored(self, margin: float) -> tuple[float, Piece]:
+        """The cuts for the usual share of the error, or for all of it if that finds no series."""
+        goal = self._request.goal
+        for error in dict.fromkeys([self._errors[0], self._errors[-1]]):
+            whole = explore(GoalTubes(goal, self._registers, error * margin), self._fitter(error))
+            if sum(piece.terms for piece in whole.leaves) <= MAX_WALSH_TERMS:
+                return error, whole
+        wide = (
+            f". Beyond {LISTED_BITS}, it needs a polynomial or an error that leading bits can meet"
+        )
+        raise NotApplicableError(
+            f"no Walsh series of at most {MAX_WALSH_TERMS:,} terms was found for {goal!r} on "
+            f"{self._bits} bits{wide * (self._bits > LISTED_BITS)}. Use fewer bits, allow a larger "
+            'error, or use method="auto"'
+        )
+
+    def _cheapest_error(self, angles_within: Callable[[float], Array | None]) -> float:
+        """More error for the series means fewer terms, but a dearer synthesis of each."""
+
+        def price(error: float) -> float:
+            angles = angles_within(error)
+            if angles is None:
+                return np.inf
+            tariff = self._prices.tariff(angles, 1.0, self._left(error))
+            return tariff.total + TERM_PRICE * len(angles)
+
+        return min(self._errors, key=price) if self._errors[1:] else self._errors[0]
+
+    def _left(self, error: float) -> float:
+        return self._request.synthesis_error(error, loop_free=True)
+
+    def _term_prices(self, error: float) -> TermPrices:
+        return TermPrices.of(self._prices, self._left(error), min(self._helpers, NARROW))
+
+    def _fitter(self, error: float, angles: Array | None = None) -> Fitter:
+        """For a series that spends `error`, and whose terms are about `angles`, if known."""
+        if not self._prices.favours_small_angles:
+            return FewestRotations(self._term_prices(error))
+        angles = np.full(_TYPICAL_LOAD, TYPICAL_ANGLE) if angles is None else angles
+        tariff = self._prices.tariff(angles, 1.0, self._left(error))
+        return TrueSizes(tariff.of, self._prices.toffoli, self._helpers)
+
+    def _check_cost(self, estimate: float) -> None:
+        if _BEST_GAIN * estimate > (limit := self._request.cost_limit):
+            raise NotApplicableError(f"the Walsh series would cost more than {limit:,.0f} T gates")
+
+
+def _registers(goal: Goal) -> list[Register]:
+    for source in inputs_of(goal):
+        if not isinstance(source, Register):
+            raise NotApplicableError(
+                f'method "walsh" reads bits, and {source.name} is an Angle: hold it in a Register, '
+                'or use method="auto"'
+            )
+    return [source for source in inputs_of(goal) if isinstance(source, Register)]
+
+
+def _usable_error(goal: Goal, error: float) -> float:
+    """`error`, less what double precision may lose."""
+    largest = float(np.abs(angle_of(goal, Space(inputs_of(goal)).grid(COARSE))).max())
+    rounding = _ROUNDING * largest
+    if rounding > error / 2:
+        raise AccuracyError(
+            f"{goal!r} reaches {largest:.3g} radians, which double precision cannot hold to within "
+            f"{error:.3g}: scale it down, or allow a larger error",
+            2 * rounding,
+        )
+    return error * _SHARE - rounding
+
+
+def _check_takes_arrays(goal: Goal) -> None:
+    """Millions of calls, one for each value, would take minutes."""
+    for part in find(goal, Goal):
+        if isinstance(part.function, UserFunction) and not part.function.takes_arrays():
+            raise NotApplicableError(
+                f'on more than {_SMALL_BITS} bits, method "walsh" needs a function that takes '
+                'arrays: write it with NumPy (np.where for a branch), or use method="auto"'
+            )
+
+
+METHODS = [
+    Method("walsh", (Multiply, Reciprocal, Approximate), synthesise, rank=10, has_loops=False)
+]

@@ -1,0 +1,203 @@
+"""The Walsh series: a rotation for each parity of the input bits, with no loop.
+
+`circuit` arranges its gates.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import operator
+import weakref
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ruscompile import checks
+from ruscompile.errors import RuscompileError
+from ruscompile.ir import Register, Unmeasured
+from ruscompile.ir.cells import Cells
+from ruscompile.ir.expr import Angles, Points, kind
+from ruscompile.ir.inputs import offsets
+from ruscompile.ir.node import ChildRun, Site
+from ruscompile.ir.steps import Step
+from ruscompile.ir.text import Printer
+from ruscompile.limits import MAX_WALSH_TERMS
+from ruscompile.nodes.series.circuit import walsh_circuit
+from ruscompile.nodes.series.enclosure import series_on_cells
+from ruscompile.walsh_algebra import (
+    Array,
+    NotPolynomialError,
+    WalshPolynomial,
+    set_bits,
+    walsh_transform,
+)
+
+_TABLE_BITS = 24  # a table of a series' values on this many bits takes 128 MB
+
+# Inputs are evaluated in many batches, so a table is kept for as long as its node lives.
+_tables: weakref.WeakKeyDictionary[Walsh, tuple[list[int], Array]] = weakref.WeakKeyDictionary()
+# The same holds for its gates, since a build lowers its nodes several times.
+_circuits: weakref.WeakKeyDictionary[Walsh, list[Step]] = weakref.WeakKeyDictionary()
+_term_arrays: weakref.WeakKeyDictionary[Walsh, tuple[Array, Array]] = weakref.WeakKeyDictionary()
+
+
+@kind
+class Walsh(Unmeasured):
+    """The loop-free series: sum of coefficient * (-1)^(parity of the bits in mask) over `terms`.
+
+    Masks index the registers' bits laid end to end, the first register lowest. The rotation
+    happens only where those bits match `where`, a (mask, value) pair. Its circuit may use up to
+    `helpers` ancillas to save T gates.
+    """
+
+    registers: tuple[Register, ...]
+    terms: tuple[tuple[int, float], ...]
+    where: tuple[int, int]
+    helpers: int
+
+    listed_bits = 24  # a series errs differently at each input, so a grid would say little
+
+    def __init__(
+        self,
+        registers: Iterable[Register],
+        terms: Iterable[tuple[int, float]],
+        where: tuple[int, int] = (0, 0),
+        helpers: int = 2,
+    ) -> None:
+        held = checks.sequence(registers, "the registers of a Walsh series")
+        if not all(isinstance(r, Register) for r in held) or len(set(held)) != len(held):
+            raise RuscompileError("a Walsh series reads distinct registers, and nothing else")
+        top = (1 << sum(register.bits for register in held)) - 1
+        merged: dict[int, float] = {}
+        for term in checks.sequence(terms, "the terms of a Walsh series"):
+            mask, coefficient = checks.pair(term, "a Walsh term")
+            mask = checks.whole(mask, "a Walsh mask", 0, top)
+            merged[mask] = merged.get(mask, 0.0) + checks.real(coefficient, "a coefficient")
+        if len(merged) > MAX_WALSH_TERMS:
+            raise RuscompileError(
+                f"a Walsh series has at most {MAX_WALSH_TERMS:,} terms: allow a larger error"
+            )
+        mask, value = (checks.whole(n, "`where`", 0, top) for n in checks.pair(where, "`where`"))
+        if value & ~mask or any(mask & term for term in merged):
+            raise RuscompileError(
+                "in a Walsh series, the mask of `where` must cover its value and none of the terms"
+            )
+        self._freeze(
+            registers=held,
+            terms=tuple(sorted((m, c) for m, c in merged.items() if c)),
+            where=(mask, value),
+            helpers=checks.whole(helpers, "helpers", 0, 2),
+        )
+
+    def scaled(self, factor: float) -> Walsh:
+        terms = [(mask, c * factor) for mask, c in self.terms]
+        return Walsh(self.registers, terms, self.where, self.helpers)
+
+    def text(self, show: Printer) -> str:
+        mask, value = self.where
+        where = f", where {mask:#b} is {value:#b}" if mask else ""
+        series = show.joined(self.terms, lambda term: f"{term[0]:#b}: {term[1]:.6g}")
+        shown = f"{len(self.terms)} terms" if show.most else f"{{{series}}}"
+        return f"Walsh({show.joined(self.registers)}, {shown}{where})"
+
+    def caption(self) -> str:
+        return self.describe(depth=1)
+
+    def runs(self, fresh: bool) -> list[ChildRun]:
+        return []
+
+    def circuit(self, site: Site) -> list[Step]:
+        if self not in _circuits:
+            wires = [wire for register in self.registers for wire in register.wires]
+            _circuits[self] = walsh_circuit(self.terms, self.where, self.helpers, wires)
+        return site.reading(self.registers, list(_circuits[self]))
+
+    def polynomial(self, found: Angles, starts: Mapping[Any, int]) -> WalshPolynomial:
+        if self.where[0]:
+            raise NotPolynomialError
+        places = [starts[register] + j for register in self.registers for j in range(register.bits)]
+        return WalshPolynomial(
+            {sum(1 << places[bit] for bit in set_bits(mask)): c for mask, c in self.terms}
+        )
+
+    @property
+    def work(self) -> int:
+        # A conditional series is evaluated only where it applies, and a long one by a table.
+        return 3 if self.where[0] else 1 + min(len(self.terms), 32)
+
+    def angle(self, angles: Angles, points: Points) -> Any:
+        columns = np.broadcast_arrays(*(np.asarray(points[r], np.int64) for r in self.registers))
+        inside = np.ones(columns[0].shape if columns else (), dtype=bool)
+        for column, mask, value in zip(columns, *map(self._split, self.where), strict=True):
+            inside &= column & mask == value
+        result = np.zeros(inside.shape)
+        if count := int(np.count_nonzero(inside)):
+            result[inside] = self._series([column[inside] for column in columns], count)
+        return result
+
+    def enclosure(self, angles: Angles, cells: Cells) -> Any:
+        firsts = [cells.ends(register)[0].astype(np.int64) for register in self.registers]
+        always = sometimes = np.ones(len(firsts[0]) if firsts else 0, dtype=bool)
+        conditions = zip(self.registers, firsts, *map(self._split, self.where), strict=True)
+        for register, first, mask, value in conditions:
+            varying = (np.int64(1) << cells.open_bits(register)) - 1
+            sometimes = sometimes & ((first ^ value) & mask & ~varying == 0)
+            always = always & sometimes & (mask & varying == 0)
+        if not self.terms or not sometimes.any():
+            return 0.0 if firsts else self.angle(angles, {})
+        at_first = np.zeros(len(sometimes))
+        at_first[sometimes] = self._series([c[sometimes] for c in firsts], int(sometimes.sum()))
+        series = series_on_cells(cells, self.registers, *self._arrays, at_first)
+        return (
+            series if always.all() else np.where(cells.zero.between(always, sometimes), series, 0)
+        )
+
+    @property
+    def _arrays(self) -> tuple[Array, Array]:
+        """The masks with the axes (register, term), and the coefficients."""
+        if self not in _term_arrays:
+            masks, coefficients = zip(*self.terms, strict=True)
+            _term_arrays[self] = np.array([*map(self._split, masks)]).T, np.array(coefficients)
+        return _term_arrays[self]
+
+    def _split(self, mask: int) -> list[int]:
+        """Each register's own part of `mask`."""
+        return [mask >> start & ((1 << r.bits) - 1) for r, start in offsets(self.registers).items()]
+
+    def _series(self, columns: Sequence[Array], count: int) -> Any:
+        """The sum of the terms at `count` inputs: from a table if that pays, or term by term."""
+        if self not in _tables:
+            used = set_bits(functools.reduce(operator.or_, (mask for mask, _ in self.terms), 0))
+            is_dense = 0 < 2 * len(used) < len(self.terms) and len(used) <= _TABLE_BITS
+            if is_dense and 1 << len(used) <= 8 * count * len(self.terms):
+                _tables[self] = used, _table(self, used)
+        if self in _tables:
+            used, table = _tables[self]
+            return table[_packed(used, offsets(self.registers), columns)]
+        total: Any = 0.0
+        for mask, coefficient in self.terms:
+            chosen = (c & part for c, part in zip(columns, self._split(mask), strict=True))
+            odd = np.bitwise_count(functools.reduce(operator.xor, chosen, 0)) & 1
+            total = total + np.where(odd, -coefficient, coefficient)
+        return total
+
+
+def _table(node: Walsh, used: list[int]) -> Array:
+    """The series at every setting of the bits that it reads."""
+    coefficients = np.zeros(1 << len(used))
+    for mask, coefficient in node.terms:
+        coefficients[sum((mask >> bit & 1) << at for at, bit in enumerate(used))] = coefficient
+    return walsh_transform(coefficients)
+
+
+def _packed(used: list[int], starts: dict[Register, int], columns: Sequence[Array]) -> Any:
+    """The bits `used` as one integer. Neighbouring bits move together."""
+    index: Any = 0
+    for (register, start), column in zip(starts.items(), columns, strict=True):
+        own = [(at, bit - start) for at, bit in enumerate(used) if 0 <= bit - start < register.bits]
+        for _, neighbours in itertools.groupby(own, lambda pair: pair[1] - pair[0]):
+            (at, bit), *rest = neighbours
+            index = index | (column >> bit & (2 << len(rest)) - 1) << at
+    return index
