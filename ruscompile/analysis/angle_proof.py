@@ -14,9 +14,10 @@ from ruscompile.analysis.angles import Evaluator, period_of_error, wrapped
 from ruscompile.analysis.extent import Extent, Quantities
 from ruscompile.analysis.proof import prove, separated
 from ruscompile.analysis.reduced_inputs import Reach, on_reduced_inputs
-from ruscompile.analysis.space import Array, Point, Space
+from ruscompile.analysis.space import Point, Space
 from ruscompile.ir import Angle, Approximation, Estimate, Expr, Goal, Input, Loop, Node, Rotation
 from ruscompile.ir.cells import Cells
+from ruscompile.ir.expr import Array
 from ruscompile.ir.graph import find, inputs_of
 
 _ROUGHNESS = 4  # a feature of a quarter of the error could already tip a fit over it

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ruscompile.analysis.space import COARSE, Points, Space, affordable, sweep
+from ruscompile.analysis.space import COARSE, Missed, Points, Space, affordable, sweep
 from ruscompile.functions.enclosure import Enclosure, NotEnclosableError
 from ruscompile.ir import Estimate, Expr, Loop
 from ruscompile.ir.cells import Cells
@@ -67,19 +67,19 @@ def angle_of(expr: Expr, points: Points) -> Any:
     return sweep(evaluate, points, evaluate.work)
 
 
-def angle_range(expr: Expr, budget: int = 4 * COARSE) -> tuple[float, float]:
+def angle_range(expr: Expr, budget: int = 4 * COARSE, missed: Missed = ()) -> tuple[float, float]:
     """The least and the greatest angle of `expr` over its inputs."""
-    evaluate, space = Evaluator(expr), Space(inputs_of(expr))
+    evaluate, space = Evaluator(expr), Space(inputs_of(expr), missed=missed)
     low = space.maximum(lambda at: -evaluate(at), evaluate.work, budget, rounds=8)
     return -low.value, space.maximum(evaluate, evaluate.work, budget, rounds=8).value
 
 
-def tolerable_shift(root: Expr, part: Expr, budget: float) -> float:
+def tolerable_shift(root: Expr, part: Expr, budget: float, missed: Missed = ()) -> float:
     """About the largest error in `part` that moves the angle of `root` by at most `budget`."""
     if part == root:
         return budget
     evaluate = Evaluator(root)
-    points = Space(inputs_of(root)).grid(affordable(COARSE, evaluate.work))
+    points = Space(inputs_of(root), missed=missed).grid(affordable(COARSE, evaluate.work))
     base = evaluate(points)
 
     def effect(shift: float) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ruscompile.analysis.angles import Evaluator, angle_of, period_of_error, wrapped
 from ruscompile.analysis.expansion import expansion
-from ruscompile.analysis.space import COARSE, FINE, Peak, Points, Space
+from ruscompile.analysis.space import COARSE, FINE, Missed, Peak, Points, Space
 from ruscompile.ir import Approximation, Expr, Input, Node, Register
 from ruscompile.ir.graph import inputs_of
 
@@ -19,13 +19,17 @@ WIDE_REGISTER_MARGIN = 1.01  # low bits make the error rough, so a climb can end
 
 
 def approximation(
-    nodes: Node, truth: Node, fixed: Mapping[Input, float] | None = None, quick: bool = False
+    nodes: Node,
+    truth: Node,
+    fixed: Mapping[Input, float] | None = None,
+    quick: bool = False,
+    missed: Missed = (),
 ) -> Approximation:
     """The largest difference in angle. `quick` looks at few points, to steer a search."""
     if nodes == truth:
         return Approximation()
     difference = Expr.arithmetic.difference(nodes, truth)
-    evaluate, space = Evaluator(difference), Space(inputs_of(difference), fixed)
+    evaluate, space = Evaluator(difference), Space(inputs_of(difference), fixed, missed)
     period = period_of_error(difference)
 
     def distance(points: Points) -> np.ndarray:
@@ -47,11 +51,13 @@ def approximation(
     return Approximation(space.maximum(distance, evaluate.work, FINE).value * margin, "grid")
 
 
-def largest_miss(nodes: Node, truth: Node, fixed: Mapping[Input, float] | None = None) -> Peak:
+def largest_miss(
+    nodes: Node, truth: Node, fixed: Mapping[Input, float] | None = None, missed: Missed = ()
+) -> Peak:
     """The largest difference in angle that samples can find, with its place, for a message."""
     difference = Expr.arithmetic.difference(nodes, truth)
     evaluate, period = Evaluator(difference), period_of_error(difference)
-    space = Space(inputs_of(difference), fixed)
+    space = Space(inputs_of(difference), fixed, missed)
     return space.maximum(lambda at: np.abs(wrapped(evaluate(at), period)), evaluate.work)
 
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from ruscompile.analysis.angles import Evaluator, wrapped
 from ruscompile.analysis.leak import Leak
-from ruscompile.analysis.space import COARSE, FINE, Points, Space
+from ruscompile.analysis.space import COARSE, FINE, Missed, Points, Space
 from ruscompile.ir import Estimate, Expr, Input, Loop, Node, Program, Register, Rotation, Unmeasured
 from ruscompile.ir.graph import inputs_of, reads_superposed
 from ruscompile.ir.program import weakest
@@ -41,7 +41,10 @@ class Bound:
 
 
 def error_bound(
-    program: Program, fixed: Mapping[Input, float] | None = None, quick: bool = False
+    program: Program,
+    fixed: Mapping[Input, float] | None = None,
+    quick: bool = False,
+    missed: Missed = (),
 ) -> Bound:
     """The bound for a program of nodes whose OAA is placed, with its goals' error added."""
     evaluate = Evaluator(program.expr)
@@ -51,7 +54,7 @@ def error_bound(
     if not caches and not any(can_leak(expr, superposed) for expr in evaluate.order):
         return finish(0.0, 0.0, "analytic")
 
-    space = Space(inputs_of(program.expr), fixed)
+    space = Space(inputs_of(program.expr), fixed, missed)
     copies = len(_CACHE_OFFSETS) if caches else 1
     budget = min(
         COARSE if quick else FINE, max(_VALUES_IN_MEMORY // len(evaluate.order), 1100) // copies

@@ -11,8 +11,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from ruscompile.ir import Register
-from ruscompile.ir.expr import Points
-from ruscompile.walsh_algebra import Array
+from ruscompile.ir.expr import Array, Points
 
 
 def with_bit_flipped(integers: Array, first: int, bit: int) -> Array:

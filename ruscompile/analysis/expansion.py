@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from ruscompile.ir import Expr, Register
 from ruscompile.ir.graph import walk
 from ruscompile.ir.inputs import offsets
-from ruscompile.walsh_algebra import WalshPolynomial
+from ruscompile.ir.series import WalshPolynomial
 
 
 def expansion(root: Expr, registers: Sequence[Register]) -> dict[int, float] | None:

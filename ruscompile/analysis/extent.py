@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from ruscompile.analysis.space import COARSE, Array, Points, Space, affordable, point_at, sweep
+from ruscompile.analysis.space import COARSE, Points, Space, affordable, point_at, sweep
 from ruscompile.functions.enclosure import Enclosure, NotEnclosableError
 from ruscompile.functions.monomials import Monomials
 from ruscompile.ir import Angle, Input, Register
 from ruscompile.ir.cells import Cells
+from ruscompile.ir.expr import Array
 
 LISTED_BITS = 24
 # The order of the Taylor models, for 1, 2, 3... inputs. A higher order needs fewer cells, but the

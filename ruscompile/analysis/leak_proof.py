@@ -18,10 +18,10 @@ from ruscompile.analysis.bound import Bound, can_leak, combined
 from ruscompile.analysis.extent import Extent, Quantities
 from ruscompile.analysis.leak import Leak
 from ruscompile.analysis.proof import prove, separated
-from ruscompile.analysis.space import COARSE, Array, Point, Space, affordable
+from ruscompile.analysis.space import COARSE, Point, Space, affordable
 from ruscompile.ir import Angle, Estimate, Expr, Input, Loop, Node, Program, Unmeasured, overlaps
 from ruscompile.ir.cells import Cells
-from ruscompile.ir.expr import Angles
+from ruscompile.ir.expr import Angles, Array
 from ruscompile.ir.graph import find, inputs_of, reads_superposed, walk
 from ruscompile.ir.node import ChildRun
 

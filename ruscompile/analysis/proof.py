@@ -11,8 +11,8 @@ import networkx as nx
 import numpy as np
 
 from ruscompile.analysis.extent import LISTED_BITS, Extent
-from ruscompile.analysis.space import Array
 from ruscompile.ir import Input
+from ruscompile.ir.expr import Array
 from ruscompile.work import spend
 
 T = TypeVar("T", bound=Hashable)

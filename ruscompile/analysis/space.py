@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
-import contextvars
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,11 +11,13 @@ import numpy as np
 
 from ruscompile.analysis.climbing import with_bit_flipped
 from ruscompile.ir import Angle, Input, Register
-from ruscompile.ir.expr import Points
-from ruscompile.walsh_algebra import Array
+from ruscompile.ir.expr import Array, Points
 from ruscompile.work import check, spend
 
 Point = dict[Input, float]
+# Inputs at which an earlier build of the same program missed its error. Its samples had passed them
+# by, so every search and check of the next build is handed them to sample as well.
+Missed = Sequence[Point]
 
 COARSE = 1100  # points that steer a search
 FINE = 66_100  # points behind a reported figure; 257² and 2^16 both fit
@@ -30,23 +30,6 @@ _WORK_PER_SWEEP = 1 << 26
 _WORK_PER_LISTING = 1 << 31
 _CLIMBERS = 128  # starts of the local search; more find a narrow peak more surely, and take longer
 
-_also_sampled: contextvars.ContextVar[tuple[Point, ...]] = contextvars.ContextVar("", default=())
-
-
-@contextlib.contextmanager
-def sampling_also(places: Sequence[Point]) -> Iterator[None]:
-    """Add `places` to every grid, so that all methods see what the samples of one build missed."""
-    token = _also_sampled.set((*_also_sampled.get(), *places))
-    try:
-        yield
-    finally:
-        _also_sampled.reset(token)
-
-
-def also_sampled(inputs: Sequence[Input]) -> list[Point]:
-    """The added places that give a value to all of `inputs`."""
-    return [place for place in _also_sampled.get() if all(source in place for source in inputs)]
-
 
 @dataclass(frozen=True)
 class Peak:
@@ -55,14 +38,23 @@ class Peak:
 
 
 class Space:
-    """Every combination of values of `inputs`, with those in `fixed` held at one value."""
+    """Every combination of values of `inputs`, with those in `fixed` held at one value.
 
-    def __init__(self, inputs: Iterable[Input], fixed: Mapping[Input, float] | None = None) -> None:
+    Every grid also holds those of the `missed` points that give a value to all the free inputs.
+    """
+
+    def __init__(
+        self,
+        inputs: Iterable[Input],
+        fixed: Mapping[Input, float] | None = None,
+        missed: Missed = (),
+    ) -> None:
         self.inputs = tuple(inputs)
         self.fixed = {
             source: value for source, value in (fixed or {}).items() if source in self.inputs
         }
         self.free = [source for source in self.inputs if source not in self.fixed]
+        self._missed = missed
 
     @property
     def size(self) -> float:
@@ -72,7 +64,7 @@ class Space:
         return self.size <= budget and self.size * work <= _WORK_PER_LISTING
 
     def restricted(self, keep: Callable[[Input], bool]) -> Space:
-        return Space(filter(keep, self.inputs), self.fixed)
+        return Space(filter(keep, self.inputs), self.fixed, self._missed)
 
     def grid(self, budget: int) -> dict[Input, Array]:
         """About `budget` points as flat arrays: all of them if they fit, and always the corners."""
@@ -82,7 +74,8 @@ class Space:
         else:
             axes = [_axis(source, counts[source]) for source in self.free]
             columns = [mesh.ravel() for mesh in np.meshgrid(*axes, indexing="ij")]
-        if columns and len(columns[0]) < self.size and (places := also_sampled(self.free)):
+        places = [at for at in self._missed if all(source in at for source in self.free)]
+        if places and columns and len(columns[0]) < self.size:
             pairs = zip(self.free, columns, strict=True)
             columns = [np.append(column, [at[s] for at in places]) for s, column in pairs]
         return self._with_fixed(columns)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from ruscompile import work
 from ruscompile.analysis.angles import tolerable_shift
 from ruscompile.analysis.approximation import approximation
+from ruscompile.analysis.space import Missed
 from ruscompile.compiler.contest import contenders, nothing_fits
 from ruscompile.costs.estimate import expected_t
 from ruscompile.errors import (
@@ -76,7 +77,7 @@ def _solve(program: Program, context: Context) -> Solution:
             return Solution(optimise(program, context))
     if program.expr == truth and isinstance(truth, Goal) and truth.method == "auto":
         return _cheapest(program, truth, context)
-    shares = _shares(program, truth, goals)
+    shares = _shares(program, truth, goals, context.missed)
     # A goal that is the whole program has already had the whole error to aim for.
     *retries, last = _TIGHTENINGS if program.error and goals != [program.expr] else _TIGHTENINGS[:1]
     for factor in [*retries, last]:
@@ -94,11 +95,14 @@ def _solve(program: Program, context: Context) -> Solution:
     return replace(rest, choices=(*choices, *rest.choices))
 
 
-def _shares(program: Program, truth: Node, goals: list[Goal]) -> dict[Goal, float | None]:
+def _shares(
+    program: Program, truth: Node, goals: list[Goal], missed: Missed
+) -> dict[Goal, float | None]:
     """The error that each goal may make. Slice insertion later pools the shares of its formulas."""
     if program.error is None:
         return dict.fromkeys(goals)
-    spent = program.approximation.error + approximation(program.expr, truth, quick=True).error
+    spent = program.approximation.error
+    spent += approximation(program.expr, truth, quick=True, missed=missed).error
     if spent >= program.error:
         raise AccuracyError(
             f"the error {program.error:g} cannot be met: {spent:.3g} is spent before "
@@ -108,7 +112,7 @@ def _shares(program: Program, truth: Node, goals: list[Goal]) -> dict[Goal, floa
     outside = walk(program.expr, lambda e: not isinstance(e, Goal))
     parts = len(goals) + any(isinstance(expr, Sliced | Estimate) for expr in outside)
     share = (program.error - spent) / parts
-    return {goal: tolerable_shift(program.expr, goal, share) for goal in goals}
+    return {goal: tolerable_shift(program.expr, goal, share, missed) for goal in goals}
 
 
 def _build(
@@ -172,7 +176,7 @@ def _request(alone: Program, goal: Goal, context: Context) -> Request:
     room = (
         None if context.max_qubits is None else max(context.max_qubits + (not alone.has_target), 1)
     )
-    return Request(goal, alone.error, room, context.cost_limit, context.prices)
+    return Request(goal, alone.error, room, context.cost_limit, context.prices, context.missed)
 
 
 def _busy_ancillas(root: Expr) -> dict[Expr, int]:

@@ -13,7 +13,7 @@ from ruscompile.analysis.angle_proof import check_angle
 from ruscompile.analysis.approximation import approximation, largest_miss
 from ruscompile.analysis.bound import Bound, combined, error_bound
 from ruscompile.analysis.leak_proof import check_leak
-from ruscompile.analysis.space import Point, sampling_also, show_point
+from ruscompile.analysis.space import Missed, Point, show_point
 from ruscompile.compiler.choice import Solution, resolve
 from ruscompile.errors import AccuracyError, FunctionError, RemovableGapError, RuscompileError
 from ruscompile.functions.user_function import UserFunction
@@ -50,14 +50,13 @@ def resolve_verified(program: Program, context: Context, values: Mapping[Input, 
     misses: list[_Outcome] = []
     aim, estimated = program.error, None
     for _ in range(_MOST_BUILDS):
-        with sampling_also(places):
-            try:
-                solution = resolve(program.replace(error=aim), context)
-            except RuscompileError as refusal:
-                if not places or isinstance(refusal, FunctionError) or program.error is None:
-                    raise
-                break
-            outcome = _verified(program, solution.plan, values)
+        try:
+            solution = resolve(program.replace(error=aim), replace(context, missed=tuple(places)))
+        except RuscompileError as refusal:
+            if not places or isinstance(refusal, FunctionError) or program.error is None:
+                raise
+            break
+        outcome = _verified(program, solution.plan, values, places)
         sampled = solution.plan.program.approximation.error
         nodes = solution.plan.program.replace(approximation=outcome.approximation)
         solution = replace(
@@ -93,16 +92,18 @@ def check_inputs(source: Program, nodes: Program, inputs: Sequence[Mapping[str, 
             raise _refusal(source, _Outcome(found, Bound(miss.value, "grid"), [miss.at]))
 
 
-def _verified(program: Program, plan: Plan, values: Mapping[Input, float]) -> _Outcome:
-    whole = _checked(program, plan, plan.program.approximation, plan.bound, {})
+def _verified(
+    program: Program, plan: Plan, values: Mapping[Input, float], missed: Missed
+) -> _Outcome:
+    whole = _checked(program, plan, plan.program.approximation, plan.bound, {}, missed)
     limit = program.error or 1.0
     if not values or whole.bound.total > limit:
         return whole
     # The file holds these values only, so its figures are theirs.
     nodes = plan.trace.of(insert_slices).after.expr
-    spent = program.approximation.plus(approximation(nodes, program.expr, values))
-    sampled = error_bound(plan.program.replace(approximation=spent), values)
-    here = _checked(program, plan, spent, sampled, values)
+    spent = program.approximation.plus(approximation(nodes, program.expr, values, missed=missed))
+    sampled = error_bound(plan.program.replace(approximation=spent), values, missed=missed)
+    here = _checked(program, plan, spent, sampled, values, missed)
     if whole.bound.evidence != "grid":
         is_better = here.bound.total <= limit and here.bound.evidence != "grid"
         return replace(whole, bound=here.bound) if is_better else whole
@@ -112,7 +113,12 @@ def _verified(program: Program, plan: Plan, values: Mapping[Input, float]) -> _O
 
 
 def _checked(
-    program: Program, plan: Plan, spent: Approximation, sampled: Bound, fixed: Mapping[Input, float]
+    program: Program,
+    plan: Plan,
+    spent: Approximation,
+    sampled: Bound,
+    fixed: Mapping[Input, float],
+    missed: Missed,
 ) -> _Outcome:
     """Replace each part of the `sampled` bound that is only an estimate by a proof."""
     limit, places = program.error, [dict(fixed)]
@@ -131,7 +137,7 @@ def _checked(
         if found.evidence == "grid" and own > found.error:
             found = Approximation(own, "grid")
         spent = program.approximation.plus(found)
-        sampled = error_bound(plan.program.replace(approximation=spent), fixed)
+        sampled = error_bound(plan.program.replace(approximation=spent), fixed, missed=missed)
         if limit and sampled.total > limit and sampled.leak_evidence != "grid":
             return _Outcome(spent, sampled, places)
     # An estimate of the angle makes the whole an estimate. Only a cache then needs a closer look.
@@ -143,8 +149,8 @@ def _checked(
         return _Outcome(spent, leak.bound, places)
     # The proof's references may be poorer than those of the samples, so its figure shows no miss.
     # But its worst place may, once the samples include it.
-    with sampling_also([leak.place]):
-        sampled = error_bound(plan.program.replace(approximation=spent), fixed)
+    missed = [*missed, leak.place]
+    sampled = error_bound(plan.program.replace(approximation=spent), fixed, missed=missed)
     least = combined(plan.program.replace(approximation=spent))(0.0, leak.cache_effect, "grid")
     sampled = replace(sampled, total=max(sampled.total, least.total))
     return _Outcome(spent, sampled, [leak.place, *places], leak.least)

@@ -20,8 +20,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ruscompile.ir.cancellation import cancelled
+from ruscompile.ir.series import walsh_transform
 from ruscompile.ir.steps import TARGET, Bit, Block, Branch, Call, Flaw, Gate, Step, Toss, Wire, gate
-from ruscompile.walsh_algebra import walsh_transform
 
 HELPER = 1
 COIN = Bit(None, "coin")

@@ -20,16 +20,18 @@ from typing import (
 )
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ruscompile.errors import NotANumberError
+from ruscompile.ir.series import NotPolynomialError, WalshPolynomial
 from ruscompile.ir.text import Printer
-from ruscompile.walsh_algebra import NotPolynomialError, WalshPolynomial
 
 if TYPE_CHECKING:
     from ruscompile.ir.cells import Cells
     from ruscompile.ir.node import Node
 
 # Each input's values, as arrays that broadcast: radians for an Angle, raw integers for a Register.
+Array = NDArray[Any]
 Points = Mapping[Any, Any]
 # The angle of each expression that has been evaluated so far, at those points.
 Angles = Mapping[Any, Any]

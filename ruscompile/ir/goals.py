@@ -17,10 +17,10 @@ from ruscompile.ir.expr import Angles, Points, with_fields
 from ruscompile.ir.goal_arguments import described, examples
 from ruscompile.ir.node import ChildRun, Node, Site, Unmeasured
 from ruscompile.ir.rotation import Operand, as_node, as_nodes
+from ruscompile.ir.series import NotPolynomialError, WalshPolynomial
 from ruscompile.ir.steps import Step
 from ruscompile.ir.text import Printer, factor
 from ruscompile.limits import MAX_NESTING, MAX_REPEATS
-from ruscompile.walsh_algebra import NotPolynomialError, WalshPolynomial
 
 _WHOLE_OPTIONS = {
     "slices": (1, MAX_REPEATS),

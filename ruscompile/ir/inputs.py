@@ -15,10 +15,10 @@ from ruscompile.errors import RuscompileError
 from ruscompile.ir.cells import Cells
 from ruscompile.ir.expr import Angles, Points, kind
 from ruscompile.ir.node import Source
+from ruscompile.ir.series import WalshPolynomial
 from ruscompile.ir.steps import Held, SignedTerms
 from ruscompile.ir.text import Printer
 from ruscompile.limits import MAX_REGISTER_BITS
-from ruscompile.walsh_algebra import WalshPolynomial
 
 # What OpenQASM 3 allows in an identifier, besides the underscore and ASCII digits.
 _LETTER_CATEGORIES = {"Lu", "Ll", "Lt", "Lm", "Lo", "Nl"}

@@ -11,10 +11,10 @@ from ruscompile.errors import RuscompileError
 from ruscompile.ir.expr import Angles, Expr, Points, kind
 from ruscompile.ir.inputs import Angle, Register
 from ruscompile.ir.node import ChildRun, Node, Site, Source, Stored, Unmeasured
+from ruscompile.ir.series import WalshPolynomial
 from ruscompile.ir.steps import TARGET, Apply, Query, SignedTerms, Step, signed_rotations
 from ruscompile.ir.text import Printer, factor
 from ruscompile.limits import MAX_ARGUMENTS
-from ruscompile.walsh_algebra import WalshPolynomial
 
 Operand = Expr | float
 

@@ -21,7 +21,7 @@ _EXACT = 1e-13
 def synthesise(request: Request) -> Node:
     """Fit a plane to the goal by least squares, and accept it only if it is exact."""
     goal = request.goal
-    points = Space(inputs_of(goal)).grid(COARSE)
+    points = Space(inputs_of(goal), missed=request.missed).grid(COARSE)
     wanted = angle_of(goal, points)
     args = [arg for arg in dict.fromkeys(goal.args) if inputs_of(arg)]
     columns = np.array([np.ones(len(wanted)), *(angle_of(arg, points) for arg in args)]).T

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ruscompile import work
+from ruscompile.analysis.space import Missed
 from ruscompile.errors import NotApplicableError
 from ruscompile.gate_sets.prices import DEFAULT_PRICES, Prices
 from ruscompile.ir import Goal, Node
@@ -19,7 +20,7 @@ class Request:
 
     `error` is the trace distance allowed for the goal and the goals inside it, leak included.
     `max_qubits` counts the target. A method may give up once it is sure to cost more expected T
-    gates at `prices` than `cost_limit`.
+    gates at `prices` than `cost_limit`. One that samples the goal includes the `missed` inputs.
     """
 
     goal: Goal
@@ -27,6 +28,7 @@ class Request:
     max_qubits: int | None = None
     cost_limit: float = math.inf
     prices: Prices = DEFAULT_PRICES
+    missed: Missed = ()
 
     def needed_error(self) -> float:
         """`error`, for a method that cannot work without one."""

@@ -14,10 +14,10 @@ from ruscompile.ir.expr import Angles, Points, kind
 from ruscompile.ir.graph import walk
 from ruscompile.ir.node import ChildRun, Site
 from ruscompile.ir.rotation import Operand, as_node
+from ruscompile.ir.series import WalshPolynomial
 from ruscompile.ir.steps import TARGET, Apply, Step
 from ruscompile.ir.text import Printer
 from ruscompile.limits import MAX_REPEATS
-from ruscompile.walsh_algebra import WalshPolynomial
 
 
 class Linear(Unmeasured):

@@ -15,9 +15,9 @@ from ruscompile.errors import RuscompileError
 from ruscompile.ir import Register, Stored
 from ruscompile.ir.expr import Angles, Points, kind
 from ruscompile.ir.node import ChildRun, Storage
+from ruscompile.ir.series import set_bits, walsh_transform
 from ruscompile.ir.steps import Held, SignedTerms, Step, flipped, gate, inverse
 from ruscompile.ir.text import Printer
-from ruscompile.walsh_algebra import set_bits, walsh_transform
 
 _SCRATCH = 3  # an ancilla that is clear of the two helper wires of a Walsh series
 

@@ -13,9 +13,9 @@ from ruscompile.ir.cells import Cells
 from ruscompile.ir.expr import Angles, Points, kind
 from ruscompile.ir.node import ChildRun, Site
 from ruscompile.ir.rotation import Operand, as_node
+from ruscompile.ir.series import set_bits
 from ruscompile.ir.steps import TARGET, Apply, Step, gate
 from ruscompile.ir.text import Printer
-from ruscompile.walsh_algebra import set_bits
 
 
 @kind

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ruscompile.analysis.bound import Bound, error_bound
+from ruscompile.analysis.space import Missed
 from ruscompile.ir import Program
 from ruscompile.passes.cache_windows import centre_caches
 from ruscompile.passes.oaa_placement import place_oaa
@@ -26,6 +27,6 @@ def placed(program: Program) -> Program:
     return Trace(program).then(_ESSENTIALS, Context()).program
 
 
-def quick_bound(program: Program) -> Bound:
+def quick_bound(program: Program, missed: Missed = ()) -> Bound:
     """The error bound from few inputs. It steers searches, and is never reported."""
-    return error_bound(placed(program), quick=True)
+    return error_bound(placed(program), quick=True, missed=missed)

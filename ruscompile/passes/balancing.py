@@ -34,12 +34,12 @@ def balance(program: Program, context: Context) -> Program:
     """It steps in only where the program misses its error, and only if that helps."""
     if program.error is None or not reads_superposed(program.expr):
         return program
-    before = quick_bound(program)
+    before = quick_bound(program, context.missed)
     # If the leak is a small part of the excess, removing it cannot rescue the program.
     if before.total <= program.error or before.leak < (before.total - program.error) / 4:
         return program
     balanced = balance_every_loop(program, context)
-    return balanced if quick_bound(balanced).total < before.total else program
+    return balanced if quick_bound(balanced, context.missed).total < before.total else program
 
 
 @as_pass("balancing")

@@ -10,7 +10,7 @@ import numpy as np
 
 from ruscompile.analysis.angles import Evaluator, tolerable_shift
 from ruscompile.analysis.bound import error_bound
-from ruscompile.analysis.space import COARSE, Space, affordable
+from ruscompile.analysis.space import COARSE, Missed, Space, affordable
 from ruscompile.costs.estimate import expected_t
 from ruscompile.errors import RuscompileError, WidthError
 from ruscompile.ir import Loop, Node, Program, Rotation
@@ -33,12 +33,12 @@ def place_caches(program: Program, context: Context) -> Program:
     return program
 
 
-def sized_cache(root: Node, node: Node, budget: float) -> Cache:
+def sized_cache(root: Node, node: Node, budget: float, missed: Missed = ()) -> Cache:
     """A Cache of `node` that adds at most about `budget` to the error of `root`."""
     # A cache costs about 1 / (error · failure) runs, which is least when the two share the budget
     # equally. Where a cache must be uncomputed, the bound counts each miss up to six times.
     failure = budget / 2 / (6 if reads_superposed(node) else 1)
-    return Cache(node, tolerable_shift(root, node, 0.45 * budget), failure)
+    return Cache(node, tolerable_shift(root, node, 0.45 * budget, missed), failure)
 
 
 def _best_cache(program: Program, error: float, context: Context) -> Program | None:
@@ -49,7 +49,7 @@ def _best_cache(program: Program, error: float, context: Context) -> Program | N
         for node, n in _expected_runs(graph, plain.expr).items()
         if n > max(_LEAST_RUNS, 1 / error)
     }
-    if not runs or (slack := error - quick_bound(plain).total) <= 0:
+    if not runs or (slack := error - quick_bound(plain, context.missed).total) <= 0:
         return None
     trials = []
     # A node that runs less often lies nearer the root, so storing it spares more of the program.
@@ -57,7 +57,7 @@ def _best_cache(program: Program, error: float, context: Context) -> Program | N
     spared = _dominated(graph, plain.expr)
     for node in sorted(runs, key=lambda node: (runs[node], -spared[node]))[:_MOST_TRIALS]:
         with contextlib.suppress(RuscompileError):  # it would need too many bits, or nest too deep
-            cache = sized_cache(plain.expr, node, slack)
+            cache = sized_cache(plain.expr, node, slack, context.missed)
             if 2**cache.bits < runs[node]:
                 trial = _with_cache(plain, cache)
                 verify(trial)
@@ -67,7 +67,7 @@ def _best_cache(program: Program, error: float, context: Context) -> Program | N
         if cost >= uncached:
             break
         with contextlib.suppress(WidthError):
-            if error_bound(arrange(trial, context)).total <= error:
+            if error_bound(arrange(trial, context), missed=context.missed).total <= error:
                 return trial
     return None
 

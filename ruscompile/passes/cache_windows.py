@@ -13,6 +13,7 @@ def centre_caches(program: Program, context: Context) -> Program:
     def centred(_: Expr, expr: Expr) -> Expr:
         if not isinstance(expr, Cache) or expr.centre is not None:
             return expr
-        return expr.replace(centre=round(sum(angle_range(expr.node)) / 2, 6) + 0.0)
+        low, high = angle_range(expr.node, missed=context.missed)
+        return expr.replace(centre=round((low + high) / 2, 6) + 0.0)
 
     return program.rewritten(centred)

@@ -34,7 +34,10 @@ def with_ladders(
     arranged = order_sums(simplify(program, context), context)
     stranded = _on_used_targets(arranged)
     budget = share * program.error / max(len(stranded), 1)
-    errors = {node: min(tolerable_shift(arranged.expr, node, budget), budget) for node in stranded}
+    errors = {
+        node: min(tolerable_shift(arranged.expr, node, budget, context.missed), budget)
+        for node in stranded
+    }
 
     def replaced(original: Any, rebuilt: Any) -> Node:
         return _ladder(rebuilt, errors[original], build) if original in errors else rebuilt

@@ -58,7 +58,7 @@ def optimise(program: Program, context: Context) -> Plan:
                 else retry
             )
     if plan.bound.total > error:
-        raise _refusal(plan, error, context.truth)
+        raise _refusal(plan, error, context)
     return plan
 
 
@@ -74,16 +74,17 @@ def _finish(sliced: Trace, balancing: Pass, context: Context) -> Plan:
     trace = sliced.then([balancing, place_caches, *ARRANGEMENT], context)
     verify_lowerable(trace.program)
     check_termination(trace.program.expr)
-    return Plan(trace.program, error_bound(trace.program), trace, trace.of(balancing).after.expr)
+    bound = error_bound(trace.program, missed=context.missed)
+    return Plan(trace.program, bound, trace, trace.of(balancing).after.expr)
 
 
-def _refusal(plan: Plan, error: float, truth: Node | None) -> AccuracyError:
-    bound = plan.bound
+def _refusal(plan: Plan, error: float, context: Context) -> AccuracyError:
+    bound, truth = plan.bound, context.truth
     spent = plan.program.approximation.error
     place, is_sign = "", False
     is_far = spent > error or spent > bound.total / 2
     if is_far and truth is not None:
-        miss = largest_miss(plan.trace.of(insert_slices).after.expr, truth)
+        miss = largest_miss(plan.trace.of(insert_slices).after.expr, truth, missed=context.missed)
         place = show_point(miss.at) if miss.value > spent / 2 else ""
         is_sign = bool(place) and miss.value > _NEARLY_PI
     if is_sign:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from ruscompile.analysis.space import Missed
 from ruscompile.gate_sets.prices import DEFAULT_PRICES, Prices
 from ruscompile.ir import Node, Program
 
@@ -19,6 +20,7 @@ class Context:
     max_qubits: int | None = None
     cost_limit: float = math.inf  # a cheaper circuit is known, so a pass may give up past this
     truth: Node | None = None  # the expression, goals included, that the program stands for
+    missed: Missed = ()
     # What each goal has been built as so far, which the compiler keeps for one search.
     built: dict[Any, Any] = field(default_factory=dict, compare=False)
 

@@ -51,6 +51,7 @@ def insert_slices(program: Program, context: Context) -> Program:
 class _SliceSearch:
     def __init__(self, program: Program, truth: Node, context: Context) -> None:
         self.program, self.truth, self.context = program, truth, context
+        self._missed = context.missed
         self.budget = program.error or 0.0
         self.formulas = find(program.expr, Sliced)
         self._once = dict.fromkeys(self.formulas, 1)
@@ -68,7 +69,9 @@ class _SliceSearch:
     def closed(self, counts: Counts, quick: bool = True) -> Program:
         key = nodes, _ = self._nodes(counts), quick
         if key not in self._closed:
-            spent = self.program.approximation.plus(approximation(nodes, self.truth, quick=quick))
+            spent = self.program.approximation.plus(
+                approximation(nodes, self.truth, quick=quick, missed=self._missed)
+            )
             self._closed[key] = self.program.replace(expr=nodes, approximation=spent)
         return self._closed[key]
 
@@ -81,7 +84,7 @@ class _SliceSearch:
                 self._check_cost(closed)
             if error <= self.budget:
                 balanced = placed(balance(closed, self.context))
-                error = error_bound(balanced, quick=quick).total
+                error = error_bound(balanced, quick=quick, missed=self._missed).total
                 if self.budget < error < _TOO_WRONG:
                     self._check_cost(balanced)
             self._errors[closed.expr, quick] = error
@@ -95,9 +98,10 @@ class _SliceSearch:
     def _own_error(self, formula: Sliced, slices: int) -> float:
         """What one formula adds to the error, with the others exact."""
         nodes = self._nodes({formula: slices})
-        error = approximation(nodes, self.program.expr, quick=True).error
+        error = approximation(nodes, self.program.expr, quick=True, missed=self._missed).error
         if reads_superposed(formula):
-            error += quick_bound(balance(self.program.replace(expr=nodes), self.context)).leak
+            balanced = balance(self.program.replace(expr=nodes), self.context)
+            error += quick_bound(balanced, self._missed).leak
         return max(error, self.budget * 1e-6)
 
     def _cost(self, counts: Counts) -> float:
@@ -107,7 +111,7 @@ class _SliceSearch:
 
     def _left(self) -> float:
         """The budget, less what no number of slices wins back."""
-        floor = approximation(self.program.expr, self.truth, quick=True).error
+        floor = approximation(self.program.expr, self.truth, quick=True, missed=self._missed).error
         floor += self.program.approximation.error
         if floor >= self.budget:
             raise self._refusal(floor)

@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ruscompile.analysis.angles import angle_of
-from ruscompile.analysis.space import Array, Points
+from ruscompile.analysis.space import Points
 from ruscompile.ir import Angle, Node, Register, Rotation, Source
+from ruscompile.ir.expr import Array
 from ruscompile.methods.deep.relative_prices import RelativePrices
 from ruscompile.methods.series.term_prices import TermPrices
 from ruscompile.methods.series.tube import halved

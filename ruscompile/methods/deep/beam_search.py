@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from ruscompile.analysis.space import Array
+from ruscompile.ir.expr import Array
 from ruscompile.methods.deep import starts
 from ruscompile.methods.deep.allowance import FitAllowance
 from ruscompile.methods.deep.descent import descend, left_after_step

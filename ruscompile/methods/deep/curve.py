@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ruscompile.analysis.angles import angle_of
-from ruscompile.analysis.space import Array, Points, Space
+from ruscompile.analysis.space import Missed, Points, Space
 from ruscompile.ir import Angle, Input, Node, Register
+from ruscompile.ir.expr import Array
 from ruscompile.ir.graph import inputs_of, reads_superposed
 from ruscompile.methods.deep.basis import ArgumentBasis
 from ruscompile.methods.deep.relative_prices import RelativePrices
@@ -53,12 +54,13 @@ class Curve:
     slices: int = 1
     # For a curve of one register alone, (start, bits): it covers 2^bits raw integers from `start`.
     span: tuple[int, int] | None = None
+    missed: Missed = ()
 
     @staticmethod
-    def of(truth: Node, position: Node, pricing: RelativePrices) -> Curve:
+    def of(truth: Node, position: Node, pricing: RelativePrices, missed: Missed = ()) -> Curve:
         basis = ArgumentBasis.along(position, pricing)
         if basis.parts or len(basis.registers) > 1:
-            return Curve(truth, basis)
+            return Curve(truth, basis, missed=missed)
         return Curve(truth, basis, span=(basis.registers[0].integers[0], basis.registers[0].bits))
 
     def sliced(self, slices: int) -> Curve:
@@ -108,7 +110,7 @@ class Curve:
             (low_bits,) = Space([Register("k", bits)]).grid(_POOL).values()
             found = self.sample({self.basis.registers[0]: start + low_bits})
         else:
-            found = self.sample(Space(inputs_of(self.truth)).grid(_POOL))
+            found = self.sample(Space(inputs_of(self.truth), missed=self.missed).grid(_POOL))
             if not self.is_listed:
                 found = self.sample(_with_diagonal(found))
         return found.take(np.argsort(found.positions, kind="stable"))

@@ -11,9 +11,10 @@ import networkx as nx
 import numpy as np
 
 from ruscompile.analysis.angles import angle_of, angle_range
-from ruscompile.analysis.space import Array, Space
+from ruscompile.analysis.space import Space
 from ruscompile.errors import NotApplicableError, RuscompileError
 from ruscompile.ir import Approximate, Goal, Input, Node, Rotation
+from ruscompile.ir.expr import Array
 from ruscompile.ir.goals import Options
 from ruscompile.ir.graph import find, inputs_of
 from ruscompile.ir.rotation import is_divisible_rotation

@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import lapack
 
-from ruscompile.analysis.space import Array
+from ruscompile.ir.expr import Array
 from ruscompile.methods.deep.allowance import FitAllowance
 
 # A descent stops after this many steps without a gain, where a rejected step counts half. More

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ruscompile.analysis.space import Array
+from ruscompile.ir.expr import Array
 from ruscompile.methods.deep.allowance import FitAllowance
 from ruscompile.methods.deep.beam_search import BeamSearch
 from ruscompile.methods.deep.curve import Curve, CurvePoints

@@ -47,7 +47,7 @@ def synthesise(request: Request) -> Node:
 def _fitted(request: Request, aim: float, allowed: float) -> tuple[Node, float]:
     helpers = request.spare_qubits(_QUBITS, _MOST_HELPERS)
     prices = RelativePrices.of(request.prices, request.synthesis_error(aim), helpers)
-    return fit_goal(request.goal, aim, allowed, prices, request.cost_limit)
+    return fit_goal(request.goal, aim, allowed, prices, request.cost_limit, request.missed)
 
 
 def _cheapest_error(request: Request, allowed: float) -> float:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ruscompile.analysis.space import Array
+from ruscompile.ir.expr import Array
 from ruscompile.nodes.deep_gearbox import final_amplitudes, first_half
 
 # |q| is kept below this, so that the tilt stays finite.

@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from ruscompile import work
 from ruscompile.analysis.angles import angle_of
+from ruscompile.analysis.space import Missed
 from ruscompile.errors import AccuracyError, NotApplicableError
 from ruscompile.ir import Goal, Node, Rotation
 from ruscompile.ir.graph import inputs_of
@@ -31,13 +32,18 @@ _SLACK_FOR_RIVAL = 1.1
 
 
 def fit_goal(
-    goal: Goal, error: float, allowed: float, prices: RelativePrices, cost_limit: float
+    goal: Goal,
+    error: float,
+    allowed: float,
+    prices: RelativePrices,
+    cost_limit: float,
+    missed: Missed,
 ) -> tuple[Node, float]:
     """Nodes within `error` of `goal`, or failing that within `allowed`, and about their T gates."""
     if not inputs_of(goal):
         return Rotation(float(angle_of(goal, {})[0])), prices.unit
     with threadpool_limits(1):
-        curves = [Curve.of(term.truth, term.position, prices) for term in terms_of(goal)]
+        curves = [Curve.of(term.truth, term.position, prices, missed) for term in terms_of(goal)]
         shares = _shares(curves, error)
         limit = cost_limit / prices.unit
         later = [_least_price(curve, share) for curve, share in zip(curves, shares, strict=True)]

@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ruscompile.analysis.climbing import climb_by_bits
-from ruscompile.analysis.space import Array, Points
+from ruscompile.analysis.space import Points
 from ruscompile.ir import Register
+from ruscompile.ir.expr import Array
 from ruscompile.methods.deep.allowance import FitAllowance
 from ruscompile.methods.deep.curve import Curve, CurvePoints
 from ruscompile.methods.deep.descent import descend

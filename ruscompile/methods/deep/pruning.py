@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ruscompile.analysis.space import Array
+from ruscompile.ir.expr import Array
 from ruscompile.methods.deep.polishing import (
     LEAST_CAP,
     Fit,

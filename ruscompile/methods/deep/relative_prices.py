@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ruscompile.analysis.space import Array
 from ruscompile.gate_sets.prices import TYPICAL_ANGLE, Prices
+from ruscompile.ir.expr import Array
 from ruscompile.methods.series.term_prices import TYPICAL_ROTATIONS, TermPrices
 
 # Pruning never touches a weight whose price is 0, so even the smallest keeps this much.

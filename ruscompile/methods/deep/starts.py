@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from ruscompile.analysis.space import Array
+from ruscompile.ir.expr import Array
 
 # A quarter turn. Offsets and phases matter only modulo π. K(π/2) acts as Z, and W(s) Z W(s) = Z, so
 # such a triple can be inserted without changing the circuit.

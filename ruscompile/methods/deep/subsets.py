@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ruscompile.analysis.space import Array
+from ruscompile.ir.expr import Array
 
 # Bounds the moves, so that rounding cannot make them go round in a circle.
 _MOVES_PER_VARIABLE = 3

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ruscompile.analysis.angles import wrapped
-from ruscompile.analysis.space import Array
 from ruscompile.ir import Node
+from ruscompile.ir.expr import Array
 from ruscompile.methods.deep.basis import ArgumentBasis
 from ruscompile.methods.deep.curve import Curve, CurvePoints
 from ruscompile.methods.deep.palindrome import Response, respond, unwrapped

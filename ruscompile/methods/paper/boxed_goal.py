@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ruscompile.analysis.angles import angle_of, angle_range
-from ruscompile.analysis.space import COARSE, Space
+from ruscompile.analysis.space import COARSE, Missed, Space
 from ruscompile.errors import AccuracyError, NotApplicableError
 from ruscompile.ir import Goal, Node, Reciprocal, Register, Rotation
 from ruscompile.ir.graph import inputs_of
@@ -39,21 +39,27 @@ class BoxedGoal:
     ranges: tuple[tuple[float, float], ...]
     function: Callable[..., Any]
     factor: Node | None = None
+    missed: Missed = ()
 
     @staticmethod
-    def of(goal: Goal) -> BoxedGoal:
+    def of(request: Request) -> BoxedGoal:
+        goal, missed = request.goal, request.missed
         if isinstance(goal, Reciprocal) and (integer := _integer(goal.args[0])):
             register, multiple = integer
             offset, scale = (Rotation(Octave(register, part)) for part in ("offset", "scale"))
             gain = goal.scale / multiple
-            return BoxedGoal(goal, (offset,), ((0.0, 0.5),), lambda y: gain / (1 - y), scale)
-        ranges = tuple(angle_range(arg, 64 if _is_affine(arg) else COARSE) for arg in goal.args)
+            return BoxedGoal(
+                goal, (offset,), ((0.0, 0.5),), lambda y: gain / (1 - y), scale, missed
+            )
+        ranges = tuple(
+            angle_range(arg, 64 if _is_affine(arg) else COARSE, missed) for arg in goal.args
+        )
         if isinstance(goal, Reciprocal) and ranges[0][0] <= 0 <= ranges[0][1]:
             raise NotApplicableError(
                 f"{goal.args[0]!r} reaches or crosses 0, where 1/x has no series: keep its domain "
                 'away from 0, use a register with no domain, or use method="auto"'
             )
-        return BoxedGoal(goal, goal.args, ranges, goal.ideal)
+        return BoxedGoal(goal, goal.args, ranges, goal.ideal, missed=missed)
 
     def variables(self, centre: Sequence[float | None] | None = None) -> list[Variable]:
         triples = zip(self.args, self.ranges, centre or [None] * len(self.args), strict=True)
@@ -61,7 +67,7 @@ class BoxedGoal:
 
     @functools.cached_property
     def _samples(self) -> tuple[list[Any], Any, Any]:
-        points = Space(inputs_of(self.goal)).grid(2 * COARSE)
+        points = Space(inputs_of(self.goal), missed=self.missed).grid(2 * COARSE)
         factor = angle_of(self.factor, points) if self.factor else 1.0
         return [angle_of(arg, points) for arg in self.args], factor, angle_of(self.goal, points)
 

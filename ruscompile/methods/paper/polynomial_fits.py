@@ -23,7 +23,7 @@ _HIGHEST_ORDER = (40, 24, 12)
 
 def taylor(request: Request) -> Node:
     goal = request.goal
-    boxed = BoxedGoal.of(goal)
+    boxed = BoxedGoal.of(request)
     # With an error to meet, the middle converges best. Otherwise it is the paper's point, 0.
     default = [0.0 if request.error is None and lo <= 0 <= hi else None for lo, hi in boxed.ranges]
     variables = boxed.variables(goal.options.centre or default)
@@ -33,7 +33,7 @@ def taylor(request: Request) -> Node:
 
 
 def chebyshev(request: Request) -> Node:
-    boxed = BoxedGoal.of(request.goal)
+    boxed = BoxedGoal.of(request)
     variables = boxed.variables()
     fit = coefficients.chebyshev(boxed.function, boxed.ranges)
 

@@ -44,7 +44,7 @@ class _Shifted:
 
     @staticmethod
     def of(request: Request) -> _Shifted:
-        boxed = BoxedGoal.of(request.goal)
+        boxed = BoxedGoal.of(request)
         (variable,) = boxed.variables()
         if boxed.factor:
             return _Shifted(boxed, variable, boxed.function(0.0), variable.centre, variable.radius)

@@ -47,7 +47,7 @@ def synthesise(request: Request) -> Node:
             "square waves measure a superposed register almost completely, and balancing cannot "
             'mend that: declare it with superposed=False, or use method="auto"'
         )
-    boxed = BoxedGoal.of(goal)
+    boxed = BoxedGoal.of(request)
     if boxed.factor is None:
         stairs = _Staircase(request, boxed, boxed.function, 1.0)
         return stairs.nodes(_scalable(request, boxed.args[0]))
@@ -70,7 +70,7 @@ def _scalable(request: Request, arg: Node) -> Node:
     if is_divisible(arg):
         return arg
     # Each wave takes another multiple of the argument, so even a goal is better stored once.
-    (low, high), function = BoxedGoal.of(request.goal).ranges[0], request.goal.function
+    (low, high), function = BoxedGoal.of(request).ranges[0], request.goal.function
     reader = request.goal.replace(function=lambda x: function(np.clip(x, low, high)))
     return divisible(request, reader, arg, "A square wave", keep_goals=False)
 
@@ -84,7 +84,7 @@ class _Staircase:
         self._request, self._function = request, function
         self._low, self._high = boxed.ranges[0]
         arg = boxed.args[0]
-        space = Space(inputs_of(arg))
+        space = Space(inputs_of(arg), missed=request.missed)
         self._is_listed = space.size <= _LISTABLE
         self._values = np.unique(
             angle_of(arg, space.grid(_LISTABLE if self._is_listed else COARSE))

@@ -13,8 +13,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ruscompile.ir.expr import Array
 from ruscompile.methods.reductions.surface import Surface
-from ruscompile.walsh_algebra import Array
 
 MOST_BREAKS = 15  # their pieces are counted in four ancillas
 # A constant piece shows a break at order 1 with only two points, and a cubic one needs order 4.

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from ruscompile.ir.expr import Array
 from ruscompile.methods.reductions.surface import Dimension, Surface
-from ruscompile.walsh_algebra import Array
 
 MOST_OTHER_BITS = 13  # each setting of the other registers gets a fit of its own
 _NODES = 96

@@ -18,13 +18,14 @@ from ruscompile import work
 from ruscompile.errors import NotApplicableError
 from ruscompile.gate_sets.prices import Prices
 from ruscompile.ir import Node, Register
+from ruscompile.ir.expr import Array
 from ruscompile.ir.inputs import offsets
+from ruscompile.ir.series import set_bits, walsh_transform
 from ruscompile.methods.reductions.leaves import walsh_parts
 from ruscompile.methods.reductions.series_cost import leading_bits, price_of, tube_around
 from ruscompile.methods.reductions.surface import Dimension, Surface, derived
 from ruscompile.methods.series.tube import Tube
 from ruscompile.nodes import Add, Walsh
-from ruscompile.walsh_algebra import Array, set_bits, walsh_transform
 
 _TABLE_BITS = 18  # leading bits of a box. Filling a table of this size takes about half a second
 _PEAK_BITS = 3  # a peak is sharp if a box this many bits narrower holds...

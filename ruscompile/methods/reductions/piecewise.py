@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from ruscompile.ir import Node, Register
+from ruscompile.ir.expr import Array
+from ruscompile.ir.series import walsh_transform
 from ruscompile.methods.reductions import leaves
 from ruscompile.methods.reductions.breakpoints import breaks_along
 from ruscompile.methods.reductions.continuation import MOST_OTHER_BITS, continued
@@ -16,7 +18,6 @@ from ruscompile.methods.reductions.surface import Dimension, Rewriting, Surface,
 from ruscompile.methods.request import Request
 from ruscompile.methods.series.layout import cheapest_layout
 from ruscompile.nodes import Add, Compared, Signed, Walsh
-from ruscompile.walsh_algebra import Array, walsh_transform
 
 # Of the error, for moving a kink to a rounder rank. Each bit that this drops from the comparison
 # saves 16 T gates, and the series hardly miss so small a share.

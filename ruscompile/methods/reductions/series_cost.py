@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ruscompile.gate_sets.prices import Prices
+from ruscompile.ir.expr import Array
 from ruscompile.methods.reductions.surface import Surface
 from ruscompile.methods.series.tube import Tube
-from ruscompile.walsh_algebra import Array
 
 # The guess reads this many leading bits, which takes a few hundredths of a second. The terms of
 # lower bits are left out of every rival alike.

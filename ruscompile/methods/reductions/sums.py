@@ -15,11 +15,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ruscompile.ir import Register, Rotation
+from ruscompile.ir.expr import Array
 from ruscompile.ir.scopes import Scope
 from ruscompile.limits import MAX_REGISTER_BITS
 from ruscompile.methods.reductions.surface import Dimension, Rewriting, Surface, derived
 from ruscompile.nodes import Summed
-from ruscompile.walsh_algebra import Array
 
 _MOST_ANCILLAS = 6  # for one weighted sum. It allows any ratio of whole numbers up to about 10
 _MOST_ADDERS = 5

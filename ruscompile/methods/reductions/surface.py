@@ -12,8 +12,8 @@ import numpy as np
 from ruscompile import work
 from ruscompile.analysis.angles import angle_of
 from ruscompile.ir import Goal, Node, Register
+from ruscompile.ir.expr import Array
 from ruscompile.ir.scopes import Derived, Scope
-from ruscompile.walsh_algebra import Array
 
 # Each test of a structure looks at this many inputs. It only steers, since the compiler checks the
 # result on its own. More would find rarer exceptions, and call a slow function more often.

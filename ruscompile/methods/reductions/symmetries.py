@@ -11,10 +11,10 @@ import numpy as np
 
 from ruscompile.analysis.extent import LISTED_BITS
 from ruscompile.ir import Node
+from ruscompile.ir.expr import Array
 from ruscompile.ir.scopes import Scope
 from ruscompile.methods.reductions.surface import Dimension, Rewriting, Surface, derived
 from ruscompile.nodes import Folded, Signed, Sorted
-from ruscompile.walsh_algebra import Array
 
 _LEAST_FOLDED_BITS = 3  # a narrower register has too few values for a fold to save a term
 

@@ -7,8 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from ruscompile.analysis.space import Array
 from ruscompile.gate_sets.prices import TYPICAL_ANGLE
+from ruscompile.ir.expr import Array
 from ruscompile.methods.series.layout.pursuit import Cost
 from ruscompile.methods.series.polynomial import cheapest_terms, largest_terms
 from ruscompile.methods.series.search import cheapest_in_tube, shortest_in_tube

@@ -9,11 +9,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ruscompile.analysis.angles import angle_of
-from ruscompile.analysis.space import FINE, Array, Space
+from ruscompile.analysis.space import FINE, Missed, Space
 from ruscompile.ir import Goal, Input, Register
+from ruscompile.ir.expr import Array
 from ruscompile.ir.inputs import offsets
+from ruscompile.ir.series import Where, set_bits
 from ruscompile.methods.series.tube import Tube
-from ruscompile.walsh_algebra import Where, set_bits
 
 # Up to this many input bits, every value is listed. One array of them then takes 128 MB.
 LISTED_BITS = 24
@@ -39,10 +40,16 @@ class GoalTubes:
     """
 
     def __init__(
-        self, goal: Goal, registers: Sequence[Register], error: float, most_bits: int | None = None
+        self,
+        goal: Goal,
+        registers: Sequence[Register],
+        error: float,
+        most_bits: int | None = None,
+        missed: Missed = (),
     ) -> None:
         self._goal = goal
         self._error = error
+        self._missed = missed
         self._starts = offsets(registers)
         spans = [list(range(start, start + r.bits)) for r, start in self._starts.items()]
         varying = _leading_first(spans)[:most_bits]
@@ -117,7 +124,7 @@ class GoalTubes:
     @functools.cached_property
     def _grid(self) -> dict[Input, Array]:
         """It crowds toward 0 and the ends, where functions of an integer change fastest."""
-        return Space(self._starts).grid(FINE)
+        return Space(self._starts, missed=self._missed).grid(FINE)
 
     @functools.cached_property
     def _grid_angles(self) -> Array:

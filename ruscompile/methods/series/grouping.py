@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ruscompile import work
-from ruscompile.analysis.space import Array
+from ruscompile.ir.expr import Array
 from ruscompile.methods.series.term_prices import TermPrices
 
 # The time grows with the longest run that is tried. Longer ones would save little, because two runs

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ruscompile.analysis.space import Array
+from ruscompile.ir.expr import Array
+from ruscompile.ir.series import walsh_transform
 from ruscompile.methods.series.term_prices import TermPrices
 from ruscompile.methods.series.tube import Tube
-from ruscompile.walsh_algebra import walsh_transform
 
 # Each step is a weighted least-squares fit. Few misses are still mended after this many.
 _STEPS = 6

@@ -10,11 +10,12 @@ from threadpoolctl import threadpool_limits
 from ruscompile import work
 from ruscompile.analysis.angles import angle_of
 from ruscompile.analysis.expansion import expansion
-from ruscompile.analysis.space import COARSE, Array, Space
+from ruscompile.analysis.space import COARSE, Space
 from ruscompile.errors import AccuracyError, NotApplicableError
 from ruscompile.functions.user_function import UserFunction
 from ruscompile.gate_sets.prices import TYPICAL_ANGLE
 from ruscompile.ir import Approximate, Goal, Multiply, Node, Reciprocal, Register, Rotation
+from ruscompile.ir.expr import Array
 from ruscompile.ir.graph import find, inputs_of
 from ruscompile.limits import MAX_WALSH_TERMS
 from ruscompile.methods.request import Method, Request
@@ -145,7 +146,8 @@ class _WalshSearch:
         """The cuts for the usual share of the error, or for all of it if that finds no series."""
         goal = self._request.goal
         for error in dict.fromkeys([self._errors[0], self._errors[-1]]):
-            whole = explore(GoalTubes(goal, self._registers, error * margin), self._fitter(error))
+            tubes = GoalTubes(goal, self._registers, error * margin, missed=self._request.missed)
+            whole = explore(tubes, self._fitter(error))
             if sum(piece.terms for piece in whole.leaves) <= MAX_WALSH_TERMS:
                 return error, whole
         wide = (

@@ -11,12 +11,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ruscompile.analysis.space import Array
+from ruscompile.ir.expr import Array
+from ruscompile.ir.series import walsh_transform
 from ruscompile.methods.series.grouping import Groupings
 from ruscompile.methods.series.lawson import refitted
 from ruscompile.methods.series.term_prices import TermPrices
 from ruscompile.methods.series.tube import Tube
-from ruscompile.walsh_algebra import walsh_transform
 
 # The exchange rates between price and squared error that each projection tries: what a squared
 # tolerance is worth, in rotations for each term. More rates meet a cost more exactly, and take

@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ruscompile import work
-from ruscompile.analysis.space import Array
+from ruscompile.ir.expr import Array
+from ruscompile.ir.series import Where
 from ruscompile.methods.series.fitters import Fitter
 from ruscompile.methods.series.goal_tubes import LISTED_BITS, GoalTubes
 from ruscompile.methods.series.tube import Tube, halved
-from ruscompile.walsh_algebra import Where
 
 # These bound the time that a rough function can take. Higher limits find a few more useful cuts.
 _MOST_CUTS = 600

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ruscompile.analysis.space import Array
 from ruscompile.gate_sets.prices import Prices
 from ruscompile.gate_sets.words import EIGHTH
+from ruscompile.ir.expr import Array
 from ruscompile.nodes.series.circuit import has_flag
 from ruscompile.nodes.series.terms import MOST_CONTROLS
 

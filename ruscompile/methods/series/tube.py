@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ruscompile.analysis.space import Array
+from ruscompile.ir.expr import Array
+from ruscompile.ir.series import Where, set_bits, walsh_transform
 from ruscompile.limits import MAX_WALSH_TERMS
-from ruscompile.walsh_algebra import Where, set_bits, walsh_transform
 
 # Terms below a threshold are dropped. It starts at this share of the tolerance, which is about
 # right for a smooth function, and falls until the series fits.

@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ruscompile.ir.cancellation import cancelled
+from ruscompile.ir.series import Where, set_bits
 from ruscompile.ir.steps import (
     TARGET,
     Held,
@@ -36,7 +37,6 @@ from ruscompile.nodes.series.terms import (
     reversal,
     toggle_if_all,
 )
-from ruscompile.walsh_algebra import Where, set_bits
 
 _HELPERS = (1, 2)
 

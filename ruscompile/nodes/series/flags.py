@@ -13,9 +13,9 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from ruscompile.ir.series import Where, set_bits
 from ruscompile.ir.steps import Held, Step, Wire, compute_and, gate, toggle_up_to_phase
 from ruscompile.nodes.series.terms import around
-from ruscompile.walsh_algebra import Where, set_bits
 
 # Called with a condition's index, qubits that are all 1 just where it holds, and the number of
 # clean ancillas that the flags are using. It must leave all of those qubits as it found them.

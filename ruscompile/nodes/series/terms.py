@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from ruscompile.ir.series import set_bits
 from ruscompile.ir.steps import (
     TARGET,
     Gate,
@@ -22,7 +23,6 @@ from ruscompile.ir.steps import (
     signed_rotations,
     toggle_up_to_phase,
 )
-from ruscompile.walsh_algebra import set_bits
 
 MOST_CONTROLS = 8  # on one gate, because many tools build the matrix of each gate
 Terms = Sequence[tuple[int, float]]  # (mask, angle)

@@ -18,21 +18,15 @@ from ruscompile import checks
 from ruscompile.errors import RuscompileError
 from ruscompile.ir import Register, Unmeasured
 from ruscompile.ir.cells import Cells
-from ruscompile.ir.expr import Angles, Points, kind
+from ruscompile.ir.expr import Angles, Array, Points, kind
 from ruscompile.ir.inputs import offsets
 from ruscompile.ir.node import ChildRun, Site
+from ruscompile.ir.series import NotPolynomialError, WalshPolynomial, set_bits, walsh_transform
 from ruscompile.ir.steps import Step
 from ruscompile.ir.text import Printer
 from ruscompile.limits import MAX_WALSH_TERMS
 from ruscompile.nodes.series.circuit import walsh_circuit
 from ruscompile.nodes.series.enclosure import series_on_cells
-from ruscompile.walsh_algebra import (
-    Array,
-    NotPolynomialError,
-    WalshPolynomial,
-    set_bits,
-    walsh_transform,
-)
 
 _TABLE_BITS = 24  # a table of a series' values on this many bits takes 128 MB
 

@@ -14,6 +14,7 @@ from ruscompile.ir import Register, Unmeasured
 from ruscompile.ir.cancellation import cancelled
 from ruscompile.ir.expr import Angles, Points, kind
 from ruscompile.ir.node import ChildRun, Site
+from ruscompile.ir.series import WalshPolynomial
 from ruscompile.ir.steps import Step, Wire
 from ruscompile.ir.text import Printer
 from ruscompile.nodes.series.flags import FlagTree, ancillas_needed
@@ -26,7 +27,6 @@ from ruscompile.nodes.series.terms import (
     reversal,
 )
 from ruscompile.nodes.series.walsh import Walsh
-from ruscompile.walsh_algebra import WalshPolynomial
 
 MOST_HELPERS = 8
 CANCELLED = 1e-15  # what rounding leaves of a term that an AND has taken over, relative to it

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 import ruscompile as rc
 from ruscompile.analysis.angles import angle_of
 from ruscompile.analysis.expansion import expansion
+from ruscompile.ir.series import walsh_transform
 from ruscompile.methods.series.term_prices import TermPrices
 from ruscompile.nodes import Walsh
-from ruscompile.walsh_algebra import walsh_transform
 
 k = rc.Register("k", 6)
 WHERES = [(0, 0), (32, 32), (32, 0), (48, 16)]

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ruscompile.analysis.space import Array
 from ruscompile.gate_sets.prices import Prices
 from ruscompile.ir import Node
+from ruscompile.ir.expr import Array
 from ruscompile.methods.series.layout.pursuit import Cost, Pursuit
 from ruscompile.methods.series.term_prices import TermPrices
 from ruscompile.nodes import Add, Walsh, WalshSum

@@ -19,9 +19,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ruscompile import work
+from ruscompile.ir.expr import Array
+from ruscompile.ir.series import set_bits
 from ruscompile.nodes.series.terms import AndTerm
 from ruscompile.nodes.series.walsh_sum import CANCELLED, without_ands
-from ruscompile.walsh_algebra import Array, set_bits
 
 Cost = Callable[[Array], Array]  # of each of some angles, in T gates
 

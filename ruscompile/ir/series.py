@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 
 from ruscompile import checks, work
 
-Array = NDArray[Any]
 # A condition on input bits, as (mask, value): it holds where the bits in the mask equal the value.
 Where = tuple[int, int]
 
@@ -40,7 +39,7 @@ class NotPolynomialError(TypeError):
     """Something is not a polynomial in the registers, or has too many terms to write out."""
 
 
-def walsh_transform(values: Array) -> Array:
+def walsh_transform(values: NDArray[Any]) -> NDArray[Any]:
     """Unnormalised: it maps coefficients to values, and values to N * coefficients."""
     result = np.asarray(values, dtype=float)
     bits = len(result).bit_length() - 1
@@ -56,7 +55,7 @@ def walsh_transform(values: Array) -> Array:
 
 
 @functools.cache
-def _hadamard(bits: int) -> Array:
+def _hadamard(bits: int) -> NDArray[Any]:
     index = np.arange(1 << bits)
     return 1.0 - 2.0 * (np.bitwise_count(index[:, None] & index) & 1)
 
