@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ruscompile.analysis.space import COARSE, Missed, Points, Space, affordable, sweep
-from ruscompile.functions.enclosure import Enclosure, NotEnclosableError
+from ruscompile.functions.enclosures.enclosure import Enclosure, NotEnclosableError
 from ruscompile.ir import Estimate, Expr, Loop
 from ruscompile.ir.cells import Cells
 from ruscompile.ir.graph import find, inputs_of, reads_superposed, walk

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ruscompile.analysis.space import COARSE, Points, Space, affordable, point_at, sweep
-from ruscompile.functions.enclosure import Enclosure, NotEnclosableError
-from ruscompile.functions.monomials import Monomials
+from ruscompile.functions.enclosures.enclosure import Enclosure, NotEnclosableError
+from ruscompile.functions.enclosures.rules import taylor_basis
 from ruscompile.ir import Angle, Input, Register
 from ruscompile.ir.cells import Cells
 from ruscompile.ir.expr import Array
@@ -72,7 +72,7 @@ class Extent:
         self._least_work = _WORK_PER_OPERATION * measure.work
         self._best = np.full(len(self.seen), np.inf)
         order = _ROUGH_ORDER if measure.is_stepped else _ORDERS[min(len(free), len(_ORDERS)) - 1]
-        self._basis = Monomials(len(free), order if len(free) <= 2 * len(_ORDERS) else 1)
+        self._basis = taylor_basis(len(free), order if len(free) <= 2 * len(_ORDERS) else 1)
         self._basis.period = measure.period
         rows = len(self._basis.powers) + sum(getattr(source, "bits", 0) for source in free) // 2
         self._batch = min(_NUMBERS_PER_ARRAY, _NUMBERS_IN_MEMORY // measure.work) // rows + 8

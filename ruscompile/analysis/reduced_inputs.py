@@ -17,8 +17,8 @@ from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
-from ruscompile.functions.separation import TracedPart
-from ruscompile.functions.terms import COMPARISONS, Term, TracedFunction
+from ruscompile.functions.tracing.separation import TracedPart
+from ruscompile.functions.tracing.terms import COMPARISONS, Term, TracedFunction
 from ruscompile.functions.user_function import UserFunction
 from ruscompile.ir import Approximate, Expr, Goal, Input, Node, Register, Rotation
 from ruscompile.ir.goals import Options

@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 
 from ruscompile.errors import FunctionError, RuscompileError
-from ruscompile.functions.arguments import Argument
-from ruscompile.functions.enclosing import enclose
-from ruscompile.functions.enclosure import Enclosure
-from ruscompile.functions.guarded import Guard
-from ruscompile.functions.meaning import Meaning, agree, quietly
-from ruscompile.functions.memo import KnownValues
-from ruscompile.functions.naming import name_of
-from ruscompile.functions.separation import separate
-from ruscompile.functions.snapshot import Snapshot
-from ruscompile.functions.terms import TracedFunction
-from ruscompile.functions.tracing import LARGEST_EXPONENT, has_huge_power, trace
+from ruscompile.functions.enclosures.enclosure import Enclosure
+from ruscompile.functions.tracing.enclosing import enclose
+from ruscompile.functions.tracing.paths import LARGEST_EXPONENT, has_huge_power, trace
+from ruscompile.functions.tracing.separation import separate
+from ruscompile.functions.tracing.terms import TracedFunction
+from ruscompile.functions.values.arguments import Argument
+from ruscompile.functions.values.guarded import Guard
+from ruscompile.functions.values.meaning import Meaning, agree, quietly
+from ruscompile.functions.values.naming import name_of
+from ruscompile.functions.values.snapshot import Snapshot
+from ruscompile.functions.values.table import KnownValues
 
 # Up to this many points, a call for each is quick enough, so no shortcut is taken.
 FEW_POINTS = 1 << 12

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ruscompile.functions.enclosure import Enclosure
-from ruscompile.functions.monomials import Monomials
+from ruscompile.functions.enclosures.enclosure import Enclosure
+from ruscompile.functions.enclosures.monomials import Monomials
 
 
 class Cells:

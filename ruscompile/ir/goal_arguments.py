@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ruscompile.functions.arguments import Argument
+from ruscompile.functions.values.arguments import Argument
 from ruscompile.ir.graph import inputs_of, walk
 from ruscompile.ir.inputs import Angle, Input, Register
 from ruscompile.ir.node import Node

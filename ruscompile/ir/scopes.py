@@ -16,7 +16,7 @@ import numpy as np
 
 from ruscompile import checks
 from ruscompile.errors import RuscompileError
-from ruscompile.functions.enclosure import NotEnclosableError
+from ruscompile.functions.enclosures.enclosure import NotEnclosableError
 from ruscompile.ir.cells import Cells
 from ruscompile.ir.expr import Angles, Expr, Points, kind
 from ruscompile.ir.inputs import Register

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ruscompile.functions.enclosure import Enclosure
+from ruscompile.functions.enclosures.enclosure import Enclosure
 from ruscompile.ir import Loop, Node
 from ruscompile.ir.expr import Angles, with_fields
 from ruscompile.ir.node import ChildRun

@@ -14,7 +14,7 @@ import numpy as np
 
 from ruscompile import checks
 from ruscompile.errors import RuscompileError
-from ruscompile.functions.enclosure import Drift, Enclosure
+from ruscompile.functions.enclosures.enclosure import Drift, Enclosure
 from ruscompile.ir import Loop, Node, Rotation
 from ruscompile.ir.expr import Angles, kind
 from ruscompile.ir.node import ChildRun, Site, first_fresh

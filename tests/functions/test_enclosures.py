@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from scipy import special
 
-from ruscompile.functions import enclosing  # noqa: F401 (it installs the rules)
-from ruscompile.functions.enclosure import Enclosure
-from ruscompile.functions.monomials import Monomials
+from ruscompile.functions.enclosures.enclosure import Enclosure
+from ruscompile.functions.enclosures.rules import taylor_basis
 
 CELLS, POINTS = 400, 30
 OF_ONE = [
@@ -31,7 +30,7 @@ OF_TWO = [
 def operands(order):
     """Two quantities with a polynomial, bits and a rest, and their values at random places."""
     random = np.random.default_rng(order)
-    basis = Monomials(2, order)
+    basis = taylor_basis(2, order)
     places = random.uniform(-1.2, 1.2, (2, POINTS, CELLS)).clip(-1, 1)
     signs = random.choice([-1.0, 1.0], (2, POINTS, CELLS))
     monomials = np.prod(places[None] ** basis.powers[:3, :, None, None], axis=1)

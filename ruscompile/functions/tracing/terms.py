@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ruscompile.functions.guarded import EXACT_INTEGERS
+from ruscompile.functions.enclosures.enclosure import EXACT_INTEGERS
 
 COMPARISONS = {np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal}
 BITWISE = {np.bitwise_and, np.bitwise_or, np.bitwise_xor, np.left_shift, np.right_shift}

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ruscompile.functions.arguments import Argument
+from ruscompile.functions.values.arguments import Argument
 
 _LARGEST_TABLE = 1 << 24  # 128 MB, once every point has been asked for
 _MOST_LOOSE_POINTS = 1 << 20  # about 150 MB as a dict, which then starts afresh

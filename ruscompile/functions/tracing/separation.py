@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from ruscompile.functions.arguments import Argument
-from ruscompile.functions.enclosing import Ranges, enclose
-from ruscompile.functions.enclosure import Enclosure
-from ruscompile.functions.terms import Term, TracedFunction, in_order
+from ruscompile.functions.enclosures.enclosure import Enclosure
+from ruscompile.functions.tracing.enclosing import Ranges, enclose
+from ruscompile.functions.tracing.terms import Term, TracedFunction, in_order
+from ruscompile.functions.values.arguments import Argument
 
 _MOST_SUMMANDS = 200
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ruscompile.functions.enclosure import Enclosure, Interval, at_corners, outward
+from ruscompile.functions.enclosures.enclosure import Enclosure, Interval, at_corners, outward
 
 Rule = Callable[..., Enclosure]
 _CRAMER = 1.0865  # |H_n(x)| exp(-x²/2) is at most this times sqrt(2^n n!)

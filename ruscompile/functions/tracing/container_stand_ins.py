@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ruscompile.functions.symbols import Symbol
+from ruscompile.functions.tracing.symbols import Symbol
 
 _SMALLEST_TABLE = 9  # a shorter sequence is indexed by one path for each entry
 _MOST_KEYS = 48  # of a set or a dict that is searched one key at a time

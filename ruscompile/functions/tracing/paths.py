@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from ruscompile.functions.arguments import Argument
-from ruscompile.functions.complex_symbols import ComplexSymbol
-from ruscompile.functions.enclosing import Ranges
-from ruscompile.functions.meaning import Meaning, quietly
-from ruscompile.functions.snapshot import Snapshot
-from ruscompile.functions.stand_ins import stand_in
-from ruscompile.functions.symbols import PathTooLong, Recorder, Symbol, Untraceable, widest
-from ruscompile.functions.terms import Term, TracedFunction
+from ruscompile.functions.tracing.complex_symbols import ComplexSymbol
+from ruscompile.functions.tracing.enclosing import Ranges
+from ruscompile.functions.tracing.stand_ins import stand_in
+from ruscompile.functions.tracing.symbols import PathTooLong, Recorder, Symbol, Untraceable, widest
+from ruscompile.functions.tracing.terms import Term, TracedFunction
+from ruscompile.functions.values.arguments import Argument
+from ruscompile.functions.values.meaning import Meaning, quietly
+from ruscompile.functions.values.snapshot import Snapshot
 
 LARGEST_EXPONENT = 1 << 16  # such a power of a small integer takes about a millisecond
 _MOST_PATHS = 300  # each is one call of the function, and one `where` in the expression

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ruscompile.functions.symbols import Recorder, Symbol
+from ruscompile.functions.tracing.symbols import Recorder, Symbol
 
 
 def recorder_of(*values: Any) -> Recorder | None:

@@ -10,8 +10,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ruscompile.functions.complex_symbols import apply_complex, is_complex
-from ruscompile.functions.terms import BITWISE, COMPARISONS, Term
+from ruscompile.functions.tracing.complex_symbols import apply_complex, is_complex
+from ruscompile.functions.tracing.terms import BITWISE, COMPARISONS, Term
 
 # Past these sizes, running the trace on arrays is hardly faster than calling the function.
 _MOST_TERMS = 5000

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-EXACT_INTEGERS = 2.0**53
+from ruscompile.functions.enclosures.enclosure import EXACT_INTEGERS
+
 _ARITHMETIC = {
     *(np.add, np.subtract, np.multiply, np.divide, np.floor_divide, np.remainder, np.power),
     *(np.negative, np.positive, np.absolute, np.square, np.left_shift, np.right_shift),

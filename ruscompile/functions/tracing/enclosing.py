@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ruscompile.functions import smooth_rules, step_rules
-from ruscompile.functions.enclosure import Enclosure, NotEnclosableError, outward
-from ruscompile.functions.guarded import EXACT_INTEGERS
-from ruscompile.functions.monomials import Monomials
-from ruscompile.functions.terms import Term, TracedFunction, in_order
-
-Enclosure.rules.update(smooth_rules.RULES | step_rules.RULES)
+from ruscompile.functions.enclosures import step_rules
+from ruscompile.functions.enclosures.enclosure import (
+    EXACT_INTEGERS,
+    Enclosure,
+    NotEnclosableError,
+    outward,
+)
+from ruscompile.functions.enclosures.rules import taylor_basis
+from ruscompile.functions.tracing.terms import Term, TracedFunction, in_order
 
 _BELOW, _ABOVE = {np.less, np.less_equal}, {np.greater, np.greater_equal}
 _tables: weakref.WeakKeyDictionary[Term, step_rules.Table] = weakref.WeakKeyDictionary()
@@ -41,7 +43,7 @@ class Ranges:
     """Bounds on terms, while each argument stays within its (low, high). They may be NaN."""
 
     def __init__(self, ranges: Sequence[tuple[float, float]]) -> None:
-        cell = Enclosure(Monomials(1, 1), np.zeros((1, 1)))
+        cell = Enclosure(taylor_basis(1, 1), np.zeros((1, 1)))
         with np.errstate(all="ignore"):
             self._inputs = [cell.between(low + 0.0, high + 0.0) for low, high in ranges]
         self._unknown = cell.like(math.nan)

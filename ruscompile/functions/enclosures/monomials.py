@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,13 @@ _CALL_WORK = 10_000  # the arithmetic that fits in the time of a few calls of Nu
 
 
 class Monomials:
-    """Those in `variables` variables up to the degree `order`, the lowest degrees first."""
+    """Those in `variables` variables up to the degree `order`, the lowest degrees first.
 
-    def __init__(self, variables: int, order: int) -> None:
-        self.variables, self.order = variables, order
+    `rules` say how each of NumPy's functions acts on the Enclosures that use this basis.
+    """
+
+    def __init__(self, variables: int, order: int, rules: Mapping[Any, Callable[..., Any]]) -> None:
+        self.variables, self.order, self.rules = variables, order, rules
         powers = [
             tuple(chosen.count(axis) for axis in range(variables))
             for degree in range(order + 1)

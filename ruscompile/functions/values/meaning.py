@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 
 from ruscompile.errors import FunctionError, RemovableGapError
-from ruscompile.functions.guarded import Guard
-from ruscompile.functions.snapshot import Snapshot
+from ruscompile.functions.values.guarded import Guard
+from ruscompile.functions.values.snapshot import Snapshot
 
 Point = Sequence[float]
 

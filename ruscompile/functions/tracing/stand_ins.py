@@ -16,9 +16,9 @@ from typing import Any
 
 import numpy as np
 
-from ruscompile.functions.complex_symbols import ComplexSymbol
-from ruscompile.functions.container_stand_ins import indexable
-from ruscompile.functions.numpy_stand_ins import (
+from ruscompile.functions.tracing.complex_symbols import ComplexSymbol
+from ruscompile.functions.tracing.container_stand_ins import indexable
+from ruscompile.functions.tracing.numpy_stand_ins import (
     Reducing,
     as_array,
     on_symbols,
@@ -27,7 +27,7 @@ from ruscompile.functions.numpy_stand_ins import (
     select,
     vectorized,
 )
-from ruscompile.functions.symbols import Symbol
+from ruscompile.functions.tracing.symbols import Symbol
 
 _NUMPY_NAMES = {"asin": "arcsin", "acos": "arccos", "atan": "arctan", "atan2": "arctan2"}
 _NUMPY_NAMES |= {"asinh": "arcsinh", "acosh": "arccosh", "atanh": "arctanh", "pow": "power"}

@@ -17,9 +17,10 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from ruscompile.functions.monomials import Monomials
+from ruscompile.functions.enclosures.monomials import Monomials
 
 ROUNDING = 2 * np.finfo(float).eps  # added outward at each step, as a share of the value
+EXACT_INTEGERS = 2.0**53  # a double holds every integer up to this
 Interval = tuple[Any, Any]
 
 
@@ -34,9 +35,6 @@ class Enclosure(NDArrayOperatorsMixin):
     register that varies within the cell. A real quantity also lies in [low, high]. Those are NaN
     where it may be undefined.
     """
-
-    # The rule for each of NumPy's functions. `enclosing` fills it.
-    rules: dict[Any, Callable[..., Any]] = {}  # noqa: RUF012
 
     def __init__(
         self,
@@ -204,7 +202,7 @@ class Enclosure(NDArrayOperatorsMixin):
         return self.__array_function__(ufunc, (), values, {})
 
     def __array_function__(self, function: Any, _: Any, args: Any, options: Any) -> Any:
-        rule = self.rules.get(function) or self.rules.get(function.__name__)
+        rule = self.basis.rules.get(function) or self.basis.rules.get(function.__name__)
         if rule is None or options:
             raise NotEnclosableError(function.__name__)
         if self.basis.work > self.basis.work_limit:

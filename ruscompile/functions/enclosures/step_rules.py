@@ -11,9 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from ruscompile.functions.enclosure import Enclosure, Interval, added, at_corners
-from ruscompile.functions.guarded import EXACT_INTEGERS
-from ruscompile.functions.smooth_rules import size_range
+from ruscompile.functions.enclosures.enclosure import (
+    EXACT_INTEGERS,
+    Enclosure,
+    Interval,
+    added,
+    at_corners,
+)
+from ruscompile.functions.enclosures.smooth_rules import size_range
 
 Rule = Callable[..., Enclosure]
 

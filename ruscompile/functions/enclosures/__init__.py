@@ -1,0 +1,1 @@
+"""Taylor models: NumPy's functions on whole cells of inputs. They know nothing of a user's f."""
