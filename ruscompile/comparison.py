@@ -27,14 +27,14 @@ class Row:
 
 
 def compare(program: Program, **options: Any) -> list[Row]:
-    """Each method replaces that of the outermost goals which it can build. Cheapest first.
+    """A row for each method, cheapest first. `options` are those of `compile`.
 
-    `options` are those of `compile`.
+    For its row, a method builds every outermost goal that it can. Other goals keep their own.
     """
     goals = outermost_goals(program.expr)
     if not goals:
         return [Row("as written", compile(program, **options).report)]
-    # A misspelt method or value is the user's to mend, and no reason for one row.
+    # A misspelt method or value should stop the command, and not show up as one row's refusal.
     check_method_names(program.expr)
     program.bind(options.get("values") or {})
     names = [method.name for goal in goals for method in methods_for(goal)]

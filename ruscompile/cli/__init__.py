@@ -25,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with guarded_stdout(), load_program(arguments.file) as program:
             if arguments.error is not None:
                 program = program.replace(error=arguments.error)
-            if arguments.inverse:  # it will meet a target that has been turned
+            if arguments.inverse:  # an inverse undoes a rotation, so its target is not in |0>
                 program = program.replace(target="any")
             command = importlib.import_module(f"ruscompile.cli.{arguments.command}_command")
             text = command.execute(program, arguments)

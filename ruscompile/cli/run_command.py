@@ -93,7 +93,7 @@ def _simulate(
             )
         return compiled
 
-    # Clifford+T gates hold their angles, so each point is a circuit of its own.
+    # Clifford+T synthesis needs each Angle's value, so there each point is compiled separately.
     shared = built(None) if leaves_rotations_whole(arguments) else None
     options = (arguments.shots, arguments.seed, arguments.noise, arguments.exact, len(points))
     pending = [
@@ -196,7 +196,7 @@ def _how(result: Simulation, noise: float | None) -> list[tuple[str, str]]:
 
 
 def _distance(result: Simulation) -> str:
-    """The distance as text. One that is mere rounding is not shown as if it had been measured."""
+    """The distance as text. Under 1e-12 it is only rounding, so no digits are shown."""
     uncertainty = result.uncertainty
     if result.distance < 1e-12 and uncertainty < 1e-12:
         return "under 1e-12"

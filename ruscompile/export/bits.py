@@ -42,11 +42,15 @@ class BitPlaces:
         return self._sizes[block]
 
     def _allocate(self, steps: Sequence[Step], below: int) -> dict[Bit, int]:
-        """Outcomes that are first measured after the last call reuse the bits of the callees."""
+        """A place for each bit that `steps` measure. The called blocks use the places `below`.
+
+        A bit that is first measured after the last call may take one of those places too, since no
+        callee can overwrite it any more. The last bit is kept apart, as it may be a loop's flag.
+        """
         own = [bit for bit in _measured(steps) if bit not in self._lasting]
         calls = [index for index, step in enumerate(steps) if isinstance(step, Call)]
         early = _measured(steps[: max(calls, default=0)])
-        late = [bit for bit in own[:-1] if bit not in early]  # the last is the loop's flag
+        late = [bit for bit in own[:-1] if bit not in early]
         places = self._lasting | {bit: len(self._lasting) + n for n, bit in enumerate(late)}
         rest = (bit for bit in own if bit not in places)
         return places | {bit: n for n, bit in enumerate(rest, max(below, len(places)))}

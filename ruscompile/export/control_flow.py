@@ -2,6 +2,9 @@
 
 OpenQASM 3, Qiskit and QIR all have this shape, so they are printed from one tree of statements.
 A block that is used twice on the same qubits is one `Routine` object, which keeps the tree small.
+
+OpenQASM 3 leaves a bit undefined until it is assigned. So on every path through the tree, a bit is
+measured before any condition reads it.
 """
 
 from __future__ import annotations
@@ -162,7 +165,8 @@ def _tosses(digits: list[int], qubit: Qubit, bit: int) -> Routine:
     H gives a fair toss from |1> as well as from |0>, so the qubit is reset only at the end.
     """
     toss: tuple[Statement, ...] = (_gate("h", qubit), Readout(qubit, bit))
-    # Some back ends cannot test for 0, and some allow no empty block. This X only fills one.
+    # Some back ends cannot test a bit for 0, so that test is an `if` with an `else`. Some allow no
+    # empty block, so the `if` side holds an X, which is harmless because a reset follows.
     filler = Routine((_gate("x", qubit),))
     statements = toss
     for digit in reversed(digits[:-1]):

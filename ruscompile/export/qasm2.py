@@ -71,7 +71,8 @@ class _Unroller:
             case Measure(_, bit):
                 return [self._measure(qubits, self._wiring.keys[bit])]
             case If(bit, Reset()):
-                # Cirq's importer guards gates only. This ancilla is about to be measured anyway.
+                # Cirq's importer allows no reset under a condition. So measure the ancilla, which
+                # was about to be measured anyway, and flip it if it read 1 and the condition holds.
                 flip = _flip_if_both(qubits, self._wiring.keys[bit], _SCRATCH, 1)
                 return [self._measure(qubits, _SCRATCH), *flip]
             case If(bit, inner):
@@ -117,9 +118,10 @@ class _Unroller:
 
 
 def _flip_if_both(qubit: str, first: str, second: str, second_is: int) -> list[str]:
-    """An X under two conditions, where an `if` can test only one bit.
+    """An X on a qubit in a basis state, under two conditions. An `if` can test only one bit.
 
-    H Z H flips a basis state, and neither H H nor Z alone does.
+    The first condition guards two H gates, and the second a Z between them. H Z H is an X, while
+    H H and a lone Z both leave a basis state as it was.
     """
     basis = f"if({first}==1) h {qubit};"
     return [basis, f"if({second}=={second_is}) z {qubit};", basis]
@@ -134,7 +136,10 @@ def _controlled_phase(controls: int) -> str:
 
 
 def _definitions(widest: int) -> list[str]:
-    """Gates with no ancilla: a controlled rz, then half the phase on the controls."""
+    """Definitions of the X and phase gates with up to `widest` controls, which use no ancilla.
+
+    A controlled phase is a controlled rz, and then half that phase on the controls alone.
+    """
     lines = []
     for count in range(2, widest + 1):
         controls = [f"q{index}" for index in range(count)]

@@ -66,7 +66,7 @@ class _Printer:
         return self._bodies[routine]
 
     def _parts(self, statement: Statement) -> list[str | Nested]:
-        """A whole block takes a line for each statement, and anything smaller takes one line."""
+        """The lines of a statement. One that holds no lowered block fits on a single line."""
         match statement:
             case Routine(placed=placed) if placed and placed.block.is_word:
                 name = self.words.setdefault(placed.block, f"w{len(self.words)}")

@@ -7,6 +7,9 @@ Two habits of that compiler shape the text.
 - It lets only the entry point measure. So a large routine that is used in several places cannot be
   a function. It is written once in the entry point, and each use notes where to come back to and
   jumps there. Routines never call themselves, so one note for each is enough.
+
+To a back end, those jumps are loops of unknown length. So a circuit with no such loop of its own is
+written out in full, unless that would be huge, and then runs where loops are not supported.
 """
 
 from __future__ import annotations
@@ -35,6 +38,7 @@ from ruscompile.ir.steps import Gate, Reset
 # A routine is written once if that saves this many statements. Fewer would give smaller files, and
 # more would give plainer control flow, which asks less of a machine. The value was not tuned.
 _WORTH_SHARING = 500
+_MOST_WRITTEN_OUT = 1_000_000  # statements, or about 60 MB; a larger circuit always uses jumps
 _FUNCTIONS = {"sdg": "s__adj", "tdg": "t__adj"}
 _RESULT = "ptr null"  # the one result, which every measurement overwrites
 _WAY_OUT = "Allow a larger error, or use --format ir"
@@ -80,15 +84,18 @@ def to_qir(wiring: Wiring, ones: Collection[Qubit], notes: Sequence[str]) -> str
 
 
 def _module_flags(entry: _EntryPoint) -> list[str]:
-    """The version, and those optional parts of the profile that the program uses."""
+    """The version, and those optional parts of the profile that the program uses.
+
+    The first number of a flag says how a linker merges it. These are the specification's numbers,
+    and modules that differ in them cannot be linked.
+    """
     flags = [
         'i32 1, !"qir_major_version", i32 2',
         'i32 7, !"qir_minor_version", i32 1',
         'i32 1, !"dynamic_qubit_management", i1 false',
         'i32 1, !"dynamic_result_management", i1 false',
-        f'i32 7, !"backwards_branching", i2 {entry.counts + 2 * entry.loops}',
+        f'i32 1, !"backwards_branching", i2 {entry.counts + 2 * entry.loops}',
     ]
-    flags += ['i32 1, !"arrays", i1 true'] * bool(entry.variables)  # this is what allows `alloca`
     flags += ['i32 5, !"int_computations", !{!"i64"}'] * ("i64" in entry.variables.values())
     flags += ['i32 1, !"multiple_target_branching", i1 true'] * bool(entry.shared)
     numbers = ", ".join(f"!{index}" for index in range(len(flags)))
@@ -99,6 +106,9 @@ def _module_flags(entry: _EntryPoint) -> list[str]:
 def _worth_sharing(root: Routine) -> list[Routine]:
     """The routines to write only once, each before any that it holds."""
     routines = children_first(root)
+    has_loop = any(isinstance(s, UntilZero) for routine in routines for s in routine.statements)
+    if not has_loop and root.size <= _MOST_WRITTEN_OUT:
+        return []
     uses = Counter(inner for routine in routines for inner in routine.inner)
     shared: list[Routine] = []
     sizes: dict[Routine, int] = {}
@@ -130,8 +140,6 @@ class _EntryPoint:
         self.counts, self.loops = False, bool(self.shared)
 
     def write(self, ones: Collection[Qubit]) -> None:
-        # Bits start at 0 in the other formats, and a skipped branch may leave one unmeasured.
-        self._add(*(f"store i1 false, ptr %{bit}" for bit in self.variables))
         self._add(*(self._call(SmallGate("x", (self._numbers[qubit],))) for qubit in ones))
         self._statement(self._root)
         if self.shared:
@@ -190,7 +198,10 @@ class _EntryPoint:
             self._statement(statement)
 
     def _shared_routine(self, routine: Routine, name: str) -> None:
-        """Every jump to it has been written by now, since its callers come first."""
+        """Write the routine, and then a `switch` that jumps back to whichever place called it.
+
+        Callers are written before the routines that they use, so all those places are known.
+        """
         self.variables[f"{name}_caller"] = "i64"
         self._label(name)
         self._written_out(routine)

@@ -56,7 +56,10 @@ def _flip(controls: list[int], last: int, idle: list[int]) -> list[SmallGate]:
 
 
 def _phase(radians: float, qubits: list[int], idle: list[int]) -> list[SmallGate]:
-    """exp(i·radians) where all the qubits are 1: a controlled rz, then half as much on the rest."""
+    """The phase exp(i·radians) where all the qubits are 1.
+
+    That is an rz on the last qubit, controlled by the others, and then half the phase on those.
+    """
     *controls, last = qubits
     if not controls:
         return [SmallGate("rz", (last,), radians)]

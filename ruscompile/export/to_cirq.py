@@ -130,7 +130,8 @@ class _Builder:
             if isinstance(step, Toss):
                 (helper,) = self._qubits(qubits)
                 yield guarded(cirq.X.with_probability(float(step.chance)).on(helper))
-                # Flipping the outcome gives a second key, which is 1 just for the other side.
+                # A guard can test only for 1. So the helper is flipped and measured again, which
+                # gives a second key that is 1 exactly where the coin's other side should run.
                 yield cirq.measure(helper, key=heads)
                 yield from (guarded(cirq.X(helper)), cirq.measure(helper, key=tails))
                 yield cirq.reset(helper)

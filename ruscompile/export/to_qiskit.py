@@ -102,7 +102,10 @@ class _Assembler:
                 yield self._control_flow(build, [body])
 
     def _control_flow(self, build: Any, routines: list[Routine], *conditions: Any) -> Any:
-        """`build` applied to a circuit for each routine. All span just the wires that any uses."""
+        """The `if`, `while` or `for` that `build` makes from a circuit for each routine.
+
+        Qiskit wants those circuits to have the same wires, so each gets all that any of them uses.
+        """
         parts = [self.instructions(routine) for routine in routines]
         # A long word repeats a few instruction objects, and asking each for its wires is slow.
         distinct = {id(each): each for part in parts for each in part}.values()

@@ -49,7 +49,7 @@ class Wiring:
         self.phase = lowered.phase
         ancillas = [Qubit("anc", position) for position in range(lowered.ancillas)]
         shared = lowered.root.width - 1  # the qubits of stored values come after these
-        # Without a target, no gate touches wire 0.
+        # A phase has no target. Wire 0 still gets that name, which is safe as no gate touches it.
         self.root = Placed(lowered.root, (Qubit("target", 0), *ancillas[:shared]))
         self._held = dict(zip(lowered.held, ancillas[shared:], strict=True))
         for register, name in self.inputs.items():
@@ -69,7 +69,11 @@ class Wiring:
                 yield step, on
 
     def _check_size(self) -> None:
-        """A block is written once for each placement of its wires, and those can be very many."""
+        """Refuse a circuit that is too large to export.
+
+        A shared block needs a copy for each set of qubits that it runs on, so even a small program
+        can be too large.
+        """
         pending, seen, total = [self.root], {self.root}, 0
         while pending:
             placed = pending.pop()

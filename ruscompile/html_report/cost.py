@@ -100,7 +100,8 @@ def _histogram(what: str, samples: Any, mean: float) -> Markup:
     values, counts = np.unique(kept, return_counts=True)
     spacing = float(np.diff(values).min()) if len(values) > 1 else max(end, 1.0) / 10
     if len(values) > _MOST_BARS:
-        # Costs come in steps. Each bin holds a whole number of them, or the bars would ripple.
+        # The costs are multiples of `spacing`. If some bins spanned more of those multiples than
+        # others, the bars would ripple, so each bin spans the same whole number of them.
         spacing *= math.ceil((end - values[0]) / spacing / _BINS)
         counts = np.bincount(((kept - values[0]) / spacing + 1e-6).astype(int))
         values = values[0] + spacing * (np.arange(len(counts)) + 0.5)

@@ -95,7 +95,10 @@ class Reader:
         return self.bodies[-1]
 
     def _gathered(self, unitaries: list[BodyStep]) -> list[BodyStep]:
-        """Consecutive unitaries as one body, which can be worked out on kets, not operators."""
+        """Consecutive unitaries as one body.
+
+        A unitary body is worked out on state vectors, which are far smaller than density matrices.
+        """
         return unitaries if len(unitaries) == 1 else [BodyCall(self._added(unitaries))]
 
     def _step(self, operation: cirq.Operation) -> BodyStep:

@@ -199,8 +199,9 @@ class _Channels:
     def _stores(self, body: Body) -> bool:
         """Whether `body` measures a lasting outcome, as a measured Cache does.
 
-        Such a body turns a few keys into very many. It pays to work that out once and reuse it
-        across the rest of the state, even if the body is called only once.
+        Such a body splits a few keys into very many, one for each value that it may store. That
+        split is the same whatever the other qubits hold, so it is worked out once and reused, even
+        if the body is called only once.
         """
         return any(isinstance(s, Measurement) and s.key in self._lasting for s in body.steps)
 

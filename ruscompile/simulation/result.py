@@ -131,7 +131,11 @@ def _of_target(state: State, experiment: Experiment) -> Array:
 
 
 def _against_first_branch(state: State, experiment: Experiment) -> Array:
-    """A phase shows only between values, so the first is taken to be right. Alone it shows none."""
+    """For each value of the inputs, its coherence with the first value.
+
+    Only relative phases can be observed. So the first value's phase is taken to be right, and with
+    a single value there is no phase to report.
+    """
     found, rows = locate(state.keys, experiment.branch_keys)
     coherence = np.zeros(experiment.branches, complex)
     if found[0] and experiment.branches > 1:

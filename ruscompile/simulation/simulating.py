@@ -100,8 +100,9 @@ class PendingSimulation:
             raise RuscompileError(self._too_large()) from None
 
     def _summed(self, circuit: cirq.FrozenCircuit) -> Simulation:
-        # Cirq gives its matrices in double precision. A plain rotation can be refined beyond
-        # that, so extended precision helps there, but not with noise or Clifford+T words.
+        # Rounding adds up over a long circuit, so that is summed in extended precision. Cirq's
+        # matrices come in double precision, though. `Reader` can refine that of a whole rotation,
+        # but not those of noise or of Clifford+T words, where the extra digits would be wasted.
         is_extended = self._workload.operations > _LONG_CIRCUIT and not (
             self._noise or build_of(self._compiled).is_clifford_t
         )
@@ -148,7 +149,7 @@ class PendingSimulation:
         return min(1 / self._shots, compiled.report.error_bound) if is_random else 0.0
 
     def _rounding(self, number_type: Any) -> float:
-        """An estimate of rounding: one last digit for each operation, and some for the read-out."""
+        """An estimate of the rounding error: one unit for each operation, and the read-out's."""
         experiment = self._experiment
         reading = 1e-15 * (1 + float(np.abs(experiment.ideal).max())) + 5e-17 * experiment.branches
         return float(np.finfo(number_type).eps) * self._workload.operations + reading

@@ -260,6 +260,8 @@ def product(left: Any, right: Any) -> Any:
         check_size(max(rows * inner, inner * columns, rows * columns))
         result = sparse.csr_array(left.toarray() @ right.toarray())
     else:
+        # The first figure guesses the entries of the result. The second scales the multiplications
+        # so that the same check also refuses a product that would take too long.
         check_size(max(min(work / 4, rows * columns), work * MOST_ENTRIES / _MOST_MULTIPLICATIONS))
         result = left @ right
         check_size(result.nnz)

@@ -121,9 +121,9 @@ class _ShotSampler:
 
 
 def _fixed_chance(kraus: Array) -> tuple[float, bool] | None:
-    """The probability of a Kraus operator that is a multiple of a unitary, or None for another.
+    """(The operator's probability, whether it is the identity), if the state cannot affect them.
 
-    It is the same in every state, and comes with whether that unitary is the identity.
+    That is so for a multiple of a unitary, as in depolarising noise. Any other operator gives None.
     """
     square = kraus.conj().T @ kraus
     if _off_identity(square) > 1e-14 * abs(square[0, 0]):

@@ -90,7 +90,8 @@ def trace_distance(state: State, keys: Array, ket: Array) -> float:
     def difference(vector: Array) -> Array:
         return np.append(state.times(vector[:-1]), 0) - pure * np.vdot(pure, vector)
 
-    # The difference has one negative eigenvalue, and the positive ones add up to as much.
+    # A state minus a pure state has trace 0 and at most one negative eigenvalue. So the size of
+    # that eigenvalue is the whole trace distance.
     return min(max(0.0, -_lowest_eigenvalue(difference, pure)), 1.0)
 
 

@@ -27,8 +27,8 @@ from ruscompile.simulation.sparse import MOST_ENTRIES
 _LONGEST_ASKED, _LONGEST_UNASKED = 3600.0, 300.0
 # The most qubits, the witness included, for Cirq's dense simulator. Each more is 4 times slower.
 _WIDEST_DENSE = 8
-# By default we take as many shots as fit in _USUAL_SECONDS, up to _MOST_SHOTS. If that is under
-# _FEW_SHOTS, we wait up to _PATIENT_SECONDS to get them. These trade shot noise for waiting.
+# By default we take as many shots as fit in _USUAL_SECONDS, up to _MOST_SHOTS. If fewer than
+# _FEW_SHOTS fit, the shot noise cannot be judged, so we wait up to _PATIENT_SECONDS for that many.
 _USUAL_SECONDS, _PATIENT_SECONDS, _FEW_SHOTS, _MOST_SHOTS = 3.0, 15.0, 10, 1000
 # A shot is taken to be stuck once it has made this many times the measurements expected of it.
 _MEASUREMENTS_ALLOWED = 1000

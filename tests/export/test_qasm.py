@@ -7,6 +7,8 @@ import pytest
 from cases import CASES, a, b, values_for
 from circuits import gb, par, rx
 from cirq.contrib.qasm_import import circuit_from_qasm
+from qir_cases import CASES as BUILDS
+from qir_cases import VALUES
 from qiskit import QuantumCircuit, QuantumRegister, qasm2, qasm3, transpile
 from qiskit.quantum_info import Operator
 from qiskit_aer import AerSimulator
@@ -69,6 +71,35 @@ def test_the_text_keeps_to_the_common_dialect():
     assert len(re.findall(r"\bbit\[", code)) == 1
     assert not re.search(r"==|!|\b(def|break|const|gate)\b|= (?!measure)", code)
     assert re.search(r"\n +// GB\(0.420534, a\)\n.*\n +while \(c\[\d+\]\) \{\n +rx", text)
+
+
+def surely_assigned(tokens, before):
+    """The bits that are set on every path to the block's end. Each read on the way is checked."""
+    known = set(before)
+    while tokens and (token := tokens.pop()) != "}":
+        if written := re.match(r"(c\[\d+\]) = measure", token):
+            known.add(written[1])
+        elif read := re.match(r"while \((.*)\) \{", token):
+            assert read[1] in known, token
+            known = surely_assigned(tokens, known)  # its flag was just raised, so it is entered
+        elif read := re.match(r"if \((.*)\) \{", token):
+            assert read[1] in known, token
+            inside = surely_assigned(tokens, known)
+            if tokens[-1:] == ["else {"] and tokens.pop():
+                known = inside & surely_assigned(tokens, known)
+        elif token.endswith("{"):  # a `for` runs at least once, and a `gate` measures nothing
+            known = surely_assigned(tokens, known)
+    return known
+
+
+@pytest.mark.parametrize("name", [*BUILDS, "M6", "PAR of 4", "nodes in DeepGB"])
+def test_no_bit_is_read_before_it_is_assigned(name):
+    """OpenQASM 3 leaves such a bit undefined, although simulators start it at 0."""
+    program, options = BUILDS[name][:2] if name in BUILDS else (rc.Program(CASES[name][0]), {})
+    values = {s.name: VALUES[s.name] for s in program.inputs if s.name in VALUES}
+    code = re.sub(r"//.*", "", rc.compile(program, values=values, **options).to_qasm())
+    tokens = [token.strip() for token in re.findall(r"[^;{}]*[;{}]", code)][::-1]
+    assert bool(surely_assigned(tokens, ())) == ("measure" in code) and not tokens
 
 
 @pytest.mark.parametrize("name", ["x", "t", "pi", "θ", "target", "for", "_1", "I"])

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import cirq
+import networkx as nx
 import numpy as np
 import pytest
 import qir_qis
@@ -31,6 +32,7 @@ def outcomes(text, shots):
 def test_the_target_reads_one_as_often_as_it_should(name):
     text, chance = qir_and_chance(name)
     assert 0.05 < chance < 0.95
+    check_flags(text)
     assert agrees(outcomes(text, 600), chance)
     assert "switch" in text or name != "shared bodies"
     assert "\nattempt" in text or "loops" not in name
@@ -58,6 +60,46 @@ def test_nesting_and_slices_do_not_blow_the_file_up():
     text = rc.compile(rc.Program(10**12 * nested(30)), values={"b": 0.7}).to_qir()
     assert len(text) < 1_000_000
     qir_qis.validate_qir(qir_qis.qir_ll_to_bc(text))
+
+
+# The adaptive profile's module flags, with the merge behaviours that its specification gives them.
+SPECIFIED_FLAGS = {
+    "qir_major_version": 1,
+    "qir_minor_version": 7,
+    "dynamic_qubit_management": 1,
+    "dynamic_result_management": 1,
+    "int_computations": 5,
+    "backwards_branching": 1,
+    "multiple_target_branching": 1,
+}
+
+
+def check_flags(text):
+    """The flags must claim what the program does, and no more. Returns `backwards_branching`."""
+    listed = re.findall(r'^!\d+ = !\{i32 (\d), !"(\w+)", (.*)\}$', text, re.MULTILINE)
+    assert all(SPECIFIED_FLAGS[name] == int(behaviour) for behaviour, name, _ in listed)
+    flags = {name: value for _, name, value in listed}
+    assert ("multiple_target_branching" in flags) == ("\n  switch " in text)
+    assert ("int_computations" in flags) == bool(re.search(r"\b(sub|switch) i64", text))
+
+    # A counted loop is the jump back that an `icmp` decides. Any other cycle is conditional.
+    jumps, counts = nx.DiGraph(), False
+    for label, body in re.findall(r"^(\w+):\n((?:  .*\n)*)", text, re.MULTILINE):
+        is_counter = " icmp " in body
+        counts |= is_counter
+        jumps.add_edges_from((label, to) for to in re.findall(r"label %(\w+)", body)[is_counter:])
+    loops = counts + 2 * (not nx.is_directed_acyclic_graph(jumps))
+    assert flags["backwards_branching"] == f"i2 {loops}"
+    return loops
+
+
+def test_a_mixed_series_has_no_loop_unless_it_is_too_large_to_write_out(monkeypatch):
+    goal = rc.approximate(np.cos, rc.Register("x", 8, (0, 1)), method="walsh")
+    compiled = rc.compile(rc.Program(goal, error=1e-3), synthesis="mixed")
+    assert check_flags(compiled.to_qir()) == 0
+    monkeypatch.setattr("ruscompile.export.qir._MOST_WRITTEN_OUT", 100)
+    text = compiled.to_qir(x=128)
+    assert check_flags(text) == 2 and agrees(outcomes(text, 100), np.sin(np.cos(0.5)) ** 2)
 
 
 def test_a_circuit_with_no_measurement_asks_for_no_optional_feature():

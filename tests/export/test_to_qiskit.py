@@ -80,6 +80,12 @@ def test_a_controlled_phase_and_its_inverse(name):
         assert abs(np.vdot(wanted, state)) > 1 - 1e-4
 
 
+def test_the_inputs_come_last_sorted_by_name():
+    program = rc.Program(rc.Register("z", 1) / 3 + rc.Register("b", 1) / 7, error=0.05)
+    built = rc.compile(program, controlled=True, synthesis="fallback").to_qiskit()
+    assert [r.name for r in built.qregs] == ["target", "anc", "control", "in_b", "in_z"]
+
+
 def test_the_registers_and_parameters_are_those_of_the_file():
     compiled = rc.compile(rc.Program(3 * rc.GB(a + x) + rc.Angle("θ", (0, 1))))
     direct, parsed = compiled.to_qiskit(), qasm3.loads(compiled.to_qasm())
