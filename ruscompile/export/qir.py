@@ -8,14 +8,16 @@ Two habits of that compiler shape the text.
   a function. It is written once in the entry point, and each use notes where to come back to and
   jumps there. Routines never call themselves, so one note for each is enough.
 
-To a back end, those jumps are loops of unknown length. So a circuit with no such loop of its own is
-written out in full, unless that would be huge, and then runs where loops are not supported.
+To a back end, such jumps can look like loops. So a circuit with no measured loop of its own is
+written out in full, unless that would be huge. It then runs where loops are not supported.
 """
 
 from __future__ import annotations
 
+import graphlib
 import itertools
-from collections import Counter
+import re
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 
 from ruscompile.export.control_flow import (
@@ -94,13 +96,30 @@ def _module_flags(entry: _EntryPoint) -> list[str]:
         'i32 7, !"qir_minor_version", i32 1',
         'i32 1, !"dynamic_qubit_management", i1 false',
         'i32 1, !"dynamic_result_management", i1 false',
-        f'i32 1, !"backwards_branching", i2 {entry.counts + 2 * entry.loops}',
+        f'i32 1, !"backwards_branching", i2 {entry.counts + 2 * _has_open_loop(entry.lines)}',
     ]
     flags += ['i32 5, !"int_computations", !{!"i64"}'] * ("i64" in entry.variables.values())
     flags += ['i32 1, !"multiple_target_branching", i1 true'] * bool(entry.shared)
     numbers = ", ".join(f"!{index}" for index in range(len(flags)))
     listed = (f"!{index} = !{{{flag}}}" for index, flag in enumerate(flags))
     return [f"!llvm.module.flags = !{{{numbers}}}", *listed]
+
+
+def _has_open_loop(lines: Sequence[str]) -> bool:
+    """Whether the jumps form a cycle, other than the jump back of a counted loop."""
+    jumps: dict[str, list[str]] = defaultdict(list)
+    block = "entry"
+    for line in lines:
+        if line.startswith(("  br ", "  switch ")):
+            targets = re.findall(r"label %(\w+)", line)
+            jumps[block] += targets[1:] if line.startswith("  br i1 %more") else targets
+        elif not line.startswith(" "):
+            block = line.removesuffix(":")
+    try:
+        graphlib.TopologicalSorter(jumps).prepare()
+    except graphlib.CycleError:
+        return True
+    return False
 
 
 def _worth_sharing(root: Routine) -> list[Routine]:
@@ -123,7 +142,7 @@ def _worth_sharing(root: Routine) -> list[Routine]:
 class _EntryPoint:
     """Writes the body of `main` into `lines`, and notes what it needs declared.
 
-    `counts` and `loops` say whether it has counted loops, and other jumps backwards.
+    `counts` says whether it has counted loops.
     """
 
     def __init__(self, qubits: Sequence[Qubit], flow: ControlFlow) -> None:
@@ -137,7 +156,7 @@ class _EntryPoint:
         self.lines: list[str] = []
         self.variables = {f"c{bit}": "i1" for bit in range(flow.bits)}
         self.declarations: set[str] = set()
-        self.counts, self.loops = False, bool(self.shared)
+        self.counts = False
 
     def write(self, ones: Collection[Qubit]) -> None:
         self._add(*(self._call(SmallGate("x", (self._numbers[qubit],))) for qubit in ones))
@@ -174,7 +193,6 @@ class _EntryPoint:
                         self._add(f"br label %{end}")
                 self._label(end)
             case UntilZero(bit, _, body):
-                self.loops = True
                 attempt, done = self._labels("attempt", "done")
                 self._add(f"br label %{attempt}")
                 self._label(attempt)
