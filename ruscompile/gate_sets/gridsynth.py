@@ -7,7 +7,7 @@ import functools
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from ruscompile import work
@@ -63,12 +63,12 @@ def gridsynth(angle: float, precision: float) -> Word:
             return Word(T_POWERS[(count + step) % 8], error, _wrapped((count + step) * EIGHTH))
 
     work.keep_showing()
-    gridsynth_rz = _from_qiskit()
+    _check_qiskit()
     best = error
     for factor in _ASKED_FACTORS:
         # Qiskit gets only the part within π/4, where a double is finest. S gates do the rest.
         asked = max(factor * precision, _FINEST_ASKED)
-        circuit = gridsynth_rz(2 * (rest + count % 2 * EIGHTH), asked)
+        circuit = _afresh(2 * (rest + count % 2 * EIGHTH), asked)
         names = [instruction.name for instruction in circuit.data]
         word = _measured(_merged([*names, *["s"] * (count // 2)]), angle)
         if word.error <= precision:
@@ -81,7 +81,7 @@ def gridsynth(angle: float, precision: float) -> Word:
     )
 
 
-def _from_qiskit() -> Callable[[float, float], Any]:
+def _check_qiskit() -> None:
     oldest = ".".join(map(str, _OLDEST_QISKIT))
     needs = f"Clifford+T synthesis needs Qiskit {oldest} or later"
     way_out = f'run pip install "qiskit>={oldest}", or install ruscompile with its clifford-t extra'
@@ -91,9 +91,22 @@ def _from_qiskit() -> Callable[[float, float], Any]:
         raise RuscompileError(f"{needs}, which is not installed: {way_out}") from None
     if tuple(map(int, re.findall(r"\d+", qiskit.__version__)[:3])) < _OLDEST_QISKIT:
         raise RuscompileError(f"{needs}, and {qiskit.__version__} is installed: {way_out}")
-    from qiskit.synthesis import gridsynth_rz
 
-    return gridsynth_rz
+
+def _afresh(radians: float, epsilon: float) -> Any:
+    """Qiskit's `gridsynth_rz`, with a result that does not depend on earlier calls.
+
+    It keeps caches for the whole process, and what they hold changes about one word in four. Only
+    its transpiler pass empties them, so that pass runs first, on a rotation that takes no search.
+    """
+    from qiskit import QuantumCircuit
+    from qiskit.synthesis import gridsynth_rz
+    from qiskit.transpiler.passes import SynthesizeRZRotations
+
+    idle = QuantumCircuit(1)
+    idle.rz(0.0, 0)
+    SynthesizeRZRotations(synthesis_error=0.1, cache_error=0.0)(idle)
+    return gridsynth_rz(radians, epsilon)
 
 
 def _merged(gates: Iterable[str]) -> tuple[str, ...]:

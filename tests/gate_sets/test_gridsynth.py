@@ -2,6 +2,7 @@
 
 import functools
 import math
+import subprocess
 import sys
 
 import numpy as np
@@ -48,6 +49,16 @@ def test_the_whole_precision_is_used():
     pytest.importorskip("qiskit")
     errors = [gridsynth(a, 1e-6).error for a in np.random.default_rng(1).uniform(-3, 3, 20)]
     assert np.mean(errors) > 0.55e-6
+
+
+def test_a_word_does_not_depend_on_the_words_made_before_it():
+    """Qiskit's caches last as long as the process, so the other order runs in a new one."""
+    pytest.importorskip("qiskit")
+    random = np.random.default_rng(2)
+    asked = np.c_[random.uniform(-1, 1, 30), 10 ** random.uniform(-10, -3, 30)].tolist()
+    code = f"from {gridsynth.__module__} import *; print([gridsynth(*a) for a in {asked}])"
+    other = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert other.stdout.strip() == str([gridsynth(*a) for a in reversed(asked)][::-1])
 
 
 @pytest.mark.parametrize("eighths", range(-9, 18))
