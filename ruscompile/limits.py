@@ -6,6 +6,7 @@ MAX_ARGUMENTS = 64  # of one GB or PAR
 MAX_LAYERS = 512  # of one DeepGB
 MAX_WALSH_TERMS = 1 << 17
 MAX_REGISTER_BITS = 48
+LISTED_BITS = 24  # input bits on which every value can be listed: one array of them takes 128 MB
 MAX_CACHE_BITS = 48
 MAX_REPEATS = 10**15
 MAX_RUNS = 1e60  # of one node, through all the repeats around it

@@ -17,6 +17,11 @@ def status_line() -> Any:
     return _shown(bar_format="{desc} [{elapsed}]", miniters=1)
 
 
+def silent_line() -> Any:
+    """A status line that is never drawn."""
+    return tqdm(disable=True)
+
+
 def _shown(**options: Any) -> Any:
     # A notebook's stream is no terminal, though someone is watching it.
     is_notebook = type(sys.stderr).__module__.startswith("ipykernel")

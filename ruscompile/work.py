@@ -3,25 +3,34 @@
 Work is counted and never timed, so a program gives the same circuit on a busy machine as on an idle
 one. Its unit is about a millisecond on one core. The routines that take the time report it to
 `spend`, wherever they are called from. Outside a build nothing is counted, and nothing is limited.
+
+Searches stop early when work runs short, so the count must not depend on what ran before. A cache
+that outlives a build would break that, since a hit skips the `spend` inside. Such a cache must use
+`cached`, or run its code under `set_apart`.
 """
 
 from __future__ import annotations
 
 import contextlib
 import contextvars
+import functools
 import math
-from collections.abc import Iterator
+import weakref
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
-from ruscompile.progress import status_line
+from ruscompile.progress import silent_line, status_line
 
 # Higher limits let a few harder programs build, and make every hopeless one wait longer. With the
 # proof and the synthesis that follow, these keep a build near a minute and a refusal within 20 s.
 MOST_WORK = 50_000.0
-MOST_FRUITLESS = 16_000.0  # work since the start that has not yet led to nodes for any goal
+MOST_FRUITLESS = 16_000.0  # of that, the most that may be spent without yielding any nodes
 _RESERVE = 2_000.0  # a search stops this far short of a limit, so that its result can be checked
 _REDRAW = 100.0  # work between updates of the status line
+
+_Key = TypeVar("_Key", bound=Hashable)
+_Value = TypeVar("_Value")
 
 
 class OutOfWorkError(Exception):
@@ -30,13 +39,14 @@ class OutOfWorkError(Exception):
 
 @dataclass
 class _Account:
-    line: Any
+    line: Any  # the status line
     spent: float = 0.0
-    fruitful: float = 0.0
+    fruitful: float = 0.0  # the part of `spent` that has led to nodes
     fair_share: float = MOST_WORK  # the value of `spent` at which the present goal should stop
     most_fruitless: float = MOST_FRUITLESS
     drawn_at: float = 0.0
-    attempts: list[str] = field(default_factory=list)
+    attempts: list[str] = field(default_factory=list)  # the open ones, outermost first
+    paid_for: set[int] = field(default_factory=set)  # hashes of the `cached` calls so far
 
     @property
     def left(self) -> float:
@@ -66,6 +76,37 @@ def spend(work: float) -> None:
         if account.spent > account.drawn_at + _REDRAW:
             account.drawn_at = account.spent
             account.line.update()
+
+
+@contextlib.contextmanager
+def set_apart() -> Iterator[_Account]:
+    """Count the work inside on an account of its own, which nothing limits or shows."""
+    token = _account.set(account := _Account(silent_line()))
+    try:
+        yield account
+    finally:
+        _account.reset(token)
+
+
+def cached(compute: Callable[[_Key], _Value]) -> Callable[[_Key], _Value]:
+    """Keep `compute(node)` for as long as the node lives, and charge each build for it once.
+
+    The work is stored with the value, so a build pays the same whether or not it finds it there.
+    """
+    known: weakref.WeakKeyDictionary[_Key, tuple[_Value, float]] = weakref.WeakKeyDictionary()
+
+    @functools.wraps(compute)
+    def lookup(node: _Key) -> _Value:
+        if (found := known.get(node)) is None:
+            with set_apart() as own:
+                found = known[node] = compute(node), own.spent
+        account, call = _account.get(), hash((compute, node))
+        if account is not None and call not in account.paid_for:
+            account.paid_for.add(call)
+            spend(found[1])
+        return found[0]
+
+    return lookup
 
 
 def keep_showing() -> None:
@@ -105,9 +146,10 @@ def spent() -> float:
 
 @contextlib.contextmanager
 def attempt(description: str = "", patient: bool = False) -> Iterator[None]:
-    """Work that is fruitful if it ends without an exception. The status line shows `description`.
+    """One try at building something. The status line shows `description`.
 
-    A `patient` attempt may use the whole allowance, since it has no rival or is nearly done.
+    If it ends with an exception, all its work counts toward MOST_FRUITLESS, and else none does.
+    A `patient` attempt is exempt from that limit, since it has no rival or is nearly done.
     """
     if (account := _account.get()) is None:
         yield
@@ -139,7 +181,7 @@ def attempt(description: str = "", patient: bool = False) -> Iterator[None]:
 
 
 def count_as_fruitful(work: float) -> None:
-    """Some of the present attempt's work has finished a part of its result."""
+    """Exempt `work` from MOST_FRUITLESS now, since it has finished a part of the result."""
     if (account := _account.get()) is not None:
         account.fruitful = min(account.fruitful + work, account.spent)
 

@@ -1,5 +1,6 @@
 """The allowance of work of a build, and the methods that "auto" rules out before they search."""
 
+import gc
 import io
 import math
 import sys
@@ -9,9 +10,11 @@ import pytest
 
 import ruscompile as rc
 from ruscompile import progress, work
+from ruscompile.analysis.angles import angle_of
 from ruscompile.compiler.contest import contenders
 from ruscompile.gate_sets.prices import SYNTHESES
 from ruscompile.methods.request import Request
+from ruscompile.nodes import Walsh
 
 a = rc.Angle("a", (0, 1))
 x = rc.Register("x", 6, (0, 1))
@@ -80,6 +83,43 @@ def test_a_function_of_few_values_is_called_once_at_each_and_never_between(regis
     assert all((value * 2 ** registers[0].bits).is_integer() for call in calls for value in call)
     assert len(set(calls)) == 64
     assert len(calls) < 64 + 10  # a few are repeated, to notice a function that has changed
+
+
+HISTORIES = {
+    "series": (rc.approximate(np.exp, rc.Register("s", 7, (0, 1)), method="walsh"), 1e-3, {}),
+    "pieces": (rc.reciprocal(rc.Register("k", 6), "walsh"), 1e-2, {"synthesis": "mixed"}),
+    "contest": (rc.approximate(lambda v: max(v - 0.3, 0), x), 1e-2, {}),
+    "expansion": (rc.multiply(0.2 * a, 0.3 * a, "M10"), 1e-2, {}),
+    "balanced cache": (rc.GB(0.5 * rc.Cache(0.4 * x, 1e-3, 1e-5)), 0.02, {}),
+}
+
+
+def outcome(name):
+    goal, error, options = HISTORIES[name]
+    compiled, spent = counted(rc.Program(goal, error), **options)
+    return compiled, (compiled.to_qasm(), str(compiled.report), spent)
+
+
+@pytest.mark.parametrize("name", HISTORIES)
+def test_the_same_program_gives_the_same_file_report_and_work_whatever_ran_before(name):
+    """The work is compared too, since any difference in it changes a circuit near the limit."""
+    compiled, first = outcome(name)
+    # While `compiled` lives, so does everything that is cached for its nodes.
+    assert outcome(name)[1] == first
+    del compiled
+    gc.collect()
+    counted(rc.Program(HISTORIES[name][0], 0.3))
+    assert outcome(name)[1] == first
+
+
+def test_a_series_rounds_alike_before_and_after_its_table_is_made():
+    random = np.random.default_rng(0)
+    series = Walsh([wide], zip(range(1, 1 << 16, 331), random.normal(size=198), strict=True))
+    few = {wide: random.integers(1 << 16, size=20)}
+    before = angle_of(series, few)
+    table = angle_of(series, {wide: np.arange(1 << 16)})
+    assert angle_of(series, few).tolist() == before.tolist()
+    assert before == pytest.approx(table[few[wide]], abs=1e-12)
 
 
 def test_the_likely_winner_is_tried_first():

@@ -17,8 +17,8 @@ from ruscompile.functions.enclosures.rules import taylor_basis
 from ruscompile.ir import Angle, Input, Register
 from ruscompile.ir.cells import Cells
 from ruscompile.ir.expr import Array
+from ruscompile.limits import LISTED_BITS
 
-LISTED_BITS = 24
 # The order of the Taylor models, for 1, 2, 3... inputs. A higher order needs fewer cells, but the
 # work on each grows steeply with the number of inputs. These were the quickest on fitted gearboxes.
 _ORDERS = (7, 8, 8, 4, 3, 2)

@@ -10,9 +10,10 @@ from typing import Any, TypeVar
 import networkx as nx
 import numpy as np
 
-from ruscompile.analysis.extent import LISTED_BITS, Extent
+from ruscompile.analysis.extent import Extent
 from ruscompile.ir import Input
 from ruscompile.ir.expr import Array
+from ruscompile.limits import LISTED_BITS
 from ruscompile.work import spend
 
 T = TypeVar("T", bound=Hashable)

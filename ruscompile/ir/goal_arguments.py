@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ruscompile import work
 from ruscompile.functions.values.arguments import Argument
 from ruscompile.ir.graph import inputs_of, walk
 from ruscompile.ir.inputs import Angle, Input, Register
@@ -37,6 +38,7 @@ def described(arg: Node, number: int) -> Argument:
     return Argument(name, is_whole, low, high, step, min(count, (high - low) / step + 1))
 
 
+@work.set_apart()  # a function keeps its examples, so only its first build would pay for them
 def examples(args: Sequence[Node], count: int) -> list[Any]:
     """The arguments' values at `count` inputs: the first, the last, and then some at random."""
     order = list(dict.fromkeys(expr for arg in args for expr in walk(arg)))

@@ -7,12 +7,12 @@ for every input. One round of amplitude amplification then brings it to nearly 1
 
 from __future__ import annotations
 
-import functools
 import math
 from typing import Any
 
 import numpy as np
 
+from ruscompile import work
 from ruscompile.analysis.angles import Evaluator, angle_range
 from ruscompile.analysis.space import COARSE, Space
 from ruscompile.ir import Expr, Node, Program, Register, Rotation
@@ -76,7 +76,7 @@ def _with_plain_inputs(node: E) -> E:
     return substitute(node, {e: _stand_in(e) for e in outside if isinstance(e, Cache)})
 
 
-@functools.lru_cache(maxsize=64)
+@work.cached
 def _stand_in(cache: Cache) -> Register:
     low, high = angle_range(cache.node)
     domain = (low - cache.error, high + cache.error + (high - low) / (2**_STAND_IN_BITS - 1))

@@ -55,12 +55,6 @@ def _three_par(a: Node, b: Node, c: float) -> Node:
     return _par(c, a, b) - _par(c / 3, a, b, GB(a)) - _par(c / 3, a, b, GB(b))
 
 
-@functools.lru_cache(maxsize=16)
-def _induction(order: int, c: float) -> Terms:
-    """The terms of the multiplier of any even order, by Algorithm 1 on c·a·b."""
-    return expand(PowerSeries({(1, 1): c}, order - 1), (1.0, 1.0))
-
-
 _PRINTED: dict[str, Multiplier] = {"M4": _m4, "M6": _m6, "M6-three-par": _three_par, "M8": _m8}
 
 
@@ -72,7 +66,13 @@ def _multiplier(name: str) -> Multiplier:
         raise NotApplicableError(
             f"there is no multiplier {name}: its order must be even, from 4 to {_HIGHEST_ORDER}"
         )
-    return lambda a, b, c: as_nodes(_induction(order, c), (a, b), (1.0, 1.0))
+
+    @functools.cache
+    def terms(c: float) -> Terms:
+        """The multiplier of any even order, by Algorithm 1 on c·a·b."""
+        return expand(PowerSeries({(1, 1): c}, order - 1), (1.0, 1.0))
+
+    return lambda a, b, c: as_nodes(terms(c), (a, b), (1.0, 1.0))
 
 
 def synthesise(request: Request) -> Node:

@@ -9,10 +9,10 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from ruscompile.analysis.extent import LISTED_BITS
 from ruscompile.ir import Node
 from ruscompile.ir.expr import Array
 from ruscompile.ir.scopes import Scope
+from ruscompile.limits import LISTED_BITS
 from ruscompile.methods.reductions.surface import Dimension, Rewriting, Surface, derived
 from ruscompile.nodes import Folded, Signed, Sorted
 

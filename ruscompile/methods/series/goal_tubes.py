@@ -14,10 +14,9 @@ from ruscompile.ir import Goal, Input, Register
 from ruscompile.ir.expr import Array
 from ruscompile.ir.inputs import offsets
 from ruscompile.ir.series import Where, set_bits
+from ruscompile.limits import LISTED_BITS
 from ruscompile.methods.series.tube import Tube
 
-# Up to this many input bits, every value is listed. One array of them then takes 128 MB.
-LISTED_BITS = 24
 # Inputs that are evaluated at once. It bounds the memory that the user's function takes.
 _CHUNK = 1 << 18
 # A tube on this few bits is so quick to transform that it is listed whole and never shrunk.

@@ -17,10 +17,10 @@ from ruscompile.gate_sets.prices import TYPICAL_ANGLE
 from ruscompile.ir import Approximate, Goal, Multiply, Node, Reciprocal, Register, Rotation
 from ruscompile.ir.expr import Array
 from ruscompile.ir.graph import find, inputs_of
-from ruscompile.limits import MAX_WALSH_TERMS
+from ruscompile.limits import LISTED_BITS, MAX_WALSH_TERMS
 from ruscompile.methods.request import Method, Request
 from ruscompile.methods.series.fitters import TERM_PRICE, FewestRotations, Fitter, TrueSizes
-from ruscompile.methods.series.goal_tubes import LISTED_BITS, GoalTubes
+from ruscompile.methods.series.goal_tubes import GoalTubes
 from ruscompile.methods.series.layout.candidates import MOST_PLANNED, NARROW, WIDE, cheapest_layout
 from ruscompile.methods.series.polynomial import largest_terms
 from ruscompile.methods.series.splitting import Fitted, Piece, explore, fit

@@ -16,8 +16,9 @@ import numpy as np
 from ruscompile import work
 from ruscompile.ir.expr import Array
 from ruscompile.ir.series import Where
+from ruscompile.limits import LISTED_BITS
 from ruscompile.methods.series.fitters import Fitter
-from ruscompile.methods.series.goal_tubes import LISTED_BITS, GoalTubes
+from ruscompile.methods.series.goal_tubes import GoalTubes
 from ruscompile.methods.series.tube import Tube, halved
 
 # These bound the time that a rough function can take. Higher limits find a few more useful cuts.

@@ -8,13 +8,12 @@ from __future__ import annotations
 import functools
 import itertools
 import operator
-import weakref
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ruscompile import checks
+from ruscompile import checks, work
 from ruscompile.errors import RuscompileError
 from ruscompile.ir import Register, Unmeasured
 from ruscompile.ir.cells import Cells
@@ -24,17 +23,11 @@ from ruscompile.ir.node import ChildRun, Site
 from ruscompile.ir.series import NotPolynomialError, WalshPolynomial, set_bits, walsh_transform
 from ruscompile.ir.steps import Step
 from ruscompile.ir.text import Printer
-from ruscompile.limits import MAX_WALSH_TERMS
+from ruscompile.limits import LISTED_BITS, MAX_WALSH_TERMS
 from ruscompile.nodes.series.circuit import walsh_circuit
 from ruscompile.nodes.series.enclosure import series_on_cells
 
-_TABLE_BITS = 24  # a table of a series' values on this many bits takes 128 MB
-
-# Inputs are evaluated in many batches, so a table is kept for as long as its node lives.
-_tables: weakref.WeakKeyDictionary[Walsh, tuple[list[int], Array]] = weakref.WeakKeyDictionary()
-# The same holds for its gates, since a build lowers its nodes several times.
-_circuits: weakref.WeakKeyDictionary[Walsh, list[Step]] = weakref.WeakKeyDictionary()
-_term_arrays: weakref.WeakKeyDictionary[Walsh, tuple[Array, Array]] = weakref.WeakKeyDictionary()
+_SIGNS_AT_ONCE = 1 << 16  # terms times inputs in one array, so that it stays in the CPU cache
 
 
 @kind
@@ -51,7 +44,7 @@ class Walsh(Unmeasured):
     where: tuple[int, int]
     helpers: int
 
-    listed_bits = 24  # a series errs differently at each input, so a grid would say little
+    listed_bits = LISTED_BITS  # a series errs differently at each input, so a grid would say little
 
     def __init__(
         self,
@@ -103,10 +96,7 @@ class Walsh(Unmeasured):
         return []
 
     def circuit(self, site: Site) -> list[Step]:
-        if self not in _circuits:
-            wires = [wire for register in self.registers for wire in register.wires]
-            _circuits[self] = walsh_circuit(self.terms, self.where, self.helpers, wires)
-        return site.reading(self.registers, list(_circuits[self]))
+        return site.reading(self.registers, list(_gates(self)))
 
     def polynomial(self, found: Angles, starts: Mapping[Any, int]) -> WalshPolynomial:
         if self.where[0]:
@@ -143,43 +133,63 @@ class Walsh(Unmeasured):
             return 0.0 if firsts else self.angle(angles, {})
         at_first = np.zeros(len(sometimes))
         at_first[sometimes] = self._series([c[sometimes] for c in firsts], int(sometimes.sum()))
-        series = series_on_cells(cells, self.registers, *self._arrays, at_first)
+        series = series_on_cells(cells, self.registers, *_arrays(self), at_first)
         return (
             series if always.all() else np.where(cells.zero.between(always, sometimes), series, 0)
         )
-
-    @property
-    def _arrays(self) -> tuple[Array, Array]:
-        """The masks with the axes (register, term), and the coefficients."""
-        if self not in _term_arrays:
-            masks, coefficients = zip(*self.terms, strict=True)
-            _term_arrays[self] = np.array([*map(self._split, masks)]).T, np.array(coefficients)
-        return _term_arrays[self]
 
     def _split(self, mask: int) -> list[int]:
         """Each register's own part of `mask`."""
         return [mask >> start & ((1 << r.bits) - 1) for r, start in offsets(self.registers).items()]
 
     def _series(self, columns: Sequence[Array], count: int) -> Any:
-        """The sum of the terms at `count` inputs: from a table if that pays, or term by term."""
-        if self not in _tables:
-            used = set_bits(functools.reduce(operator.or_, (mask for mask, _ in self.terms), 0))
-            is_dense = 0 < 2 * len(used) < len(self.terms) and len(used) <= _TABLE_BITS
-            if is_dense and 1 << len(used) <= 8 * count * len(self.terms):
-                _tables[self] = used, _table(self, used)
-        if self in _tables:
-            used, table = _tables[self]
-            return table[_packed(used, offsets(self.registers), columns)]
-        total: Any = 0.0
-        for mask, coefficient in self.terms:
-            chosen = (c & part for c, part in zip(columns, self._split(mask), strict=True))
-            odd = np.bitwise_count(functools.reduce(operator.xor, chosen, 0)) & 1
-            total = total + np.where(odd, -coefficient, coefficient)
+        """The sum of the terms at `count` inputs: from a table if that pays, or term by term.
+
+        The two round differently, so the choice must not depend on whether a table already exists.
+        """
+        if not self.terms:
+            return 0.0
+        used = _bits_read(self)
+        is_dense = 0 < 2 * len(used) < len(self.terms) and len(used) <= LISTED_BITS
+        if is_dense and 1 << len(used) <= 8 * count * len(self.terms):
+            return _table(self)[_packed(used, offsets(self.registers), columns)]
+        masks, coefficients = _arrays(self)
+        total, step = np.zeros(count), max(_SIGNS_AT_ONCE // count, 1)
+        for start in range(0, len(coefficients), step):
+            parts, own = (
+                masks[:, start : start + step, None],
+                coefficients[start : start + step, None],
+            )
+            odd = np.bitwise_count(
+                functools.reduce(operator.xor, map(operator.and_, columns, parts), 0)
+            )
+            total += np.where(odd & 1, -own, own).sum(axis=0)
         return total
 
 
-def _table(node: Walsh, used: list[int]) -> Array:
+# A build lowers a node several times, and evaluates it in many batches, so these are all kept.
+@work.cached
+def _gates(node: Walsh) -> list[Step]:
+    wires = [wire for register in node.registers for wire in register.wires]
+    return walsh_circuit(node.terms, node.where, node.helpers, wires)
+
+
+@work.cached
+def _arrays(node: Walsh) -> tuple[Array, Array]:
+    """The masks with the axes (register, term), and the coefficients."""
+    masks, coefficients = zip(*node.terms, strict=True)
+    return np.array([*map(node._split, masks)]).T, np.array(coefficients)
+
+
+@work.cached
+def _bits_read(node: Walsh) -> list[int]:
+    return set_bits(functools.reduce(operator.or_, (mask for mask, _ in node.terms)))
+
+
+@work.cached
+def _table(node: Walsh) -> Array:
     """The series at every setting of the bits that it reads."""
+    used = _bits_read(node)
     coefficients = np.zeros(1 << len(used))
     for mask, coefficient in node.terms:
         coefficients[sum((mask >> bit & 1) << at for at, bit in enumerate(used))] = coefficient

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import itertools
-import weakref
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from ruscompile import checks
+from ruscompile import checks, work
 from ruscompile.errors import RuscompileError
 from ruscompile.ir import Register, Unmeasured
 from ruscompile.ir.cancellation import cancelled
@@ -30,9 +29,6 @@ from ruscompile.nodes.series.walsh import Walsh
 
 MOST_HELPERS = 8
 CANCELLED = 1e-15  # what rounding leaves of a term that an AND has taken over, relative to it
-
-# A build lowers its nodes several times, so the gates are kept for as long as their node lives.
-_circuits: weakref.WeakKeyDictionary[WalshSum, list[Step]] = weakref.WeakKeyDictionary()
 
 
 @kind
@@ -97,9 +93,12 @@ class WalshSum(Unmeasured):
         return sum((found[part] for part in self.parts), WalshPolynomial.of(0))
 
     def circuit(self, site: Site) -> list[Step]:
-        if self not in _circuits:
-            _circuits[self] = cancelled(_Layout(self).steps())
-        return site.reading(self.registers, list(_circuits[self]))
+        return site.reading(self.registers, list(_gates(self)))
+
+
+@work.cached  # a build lowers its nodes several times
+def _gates(node: WalshSum) -> list[Step]:
+    return cancelled(_Layout(node).steps())
 
 
 def without_ands(terms: Terms, ands: Iterable[AndTerm]) -> dict[int, float]:
