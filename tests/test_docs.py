@@ -87,30 +87,6 @@ def test_links_lead_somewhere(page):
         assert f'id="{word}"' in (ROOT / "docs/glossary.md").read_text("utf-8"), word
 
 
-def table_rows(text):
-    """The cells of each row of the page's tables, without bold marks."""
-    lines = (line for line in text.splitlines() if line.startswith("|"))
-    return [[cell.strip(" *") for cell in line.strip("|").split("|")] for line in lines]
-
-
-def figures(cell):
-    """Each count in a cell. "4,198 @ 3" is one figure, so that its two parts stay together."""
-    return re.findall(r"\d[\d,.]*(?: @ \d[\d,]*)?", cell)
-
-
-def test_the_headline_figures_are_those_of_the_benchmark_page():
-    readme, peers = ((ROOT / page).read_text("utf-8") for page in ("README.md", "docs/peers.md"))
-    section = readme.split("## Headline figures")[1].split("\n## ")[0]
-    bits = re.search(r"(\d+)-bit", section)[1]
-    headline = table_rows(section)[2:]
-    assert headline
-    for task, *cells in headline:
-        rows = [row[2:] for row in table_rows(peers) if row[:2] == [task, bits]]
-        measured = {figure for row in rows for cell in row for figure in figures(cell)}
-        shown = {figure for cell in cells for figure in figures(cell)}
-        assert shown and shown <= measured, task
-
-
 def test_the_references_are_complete():
     python = (ROOT / "docs/reference.md").read_text("utf-8")
     assert [

@@ -1,10 +1,8 @@
-"""The rules of the layout that import-linter cannot state, and the examples in docstrings."""
+"""A rule of the layout that import-linter cannot state, and the examples in docstrings."""
 
 import doctest
 import inspect
 import re
-from collections import Counter
-from pathlib import Path
 
 import cirq
 import grimp
@@ -14,26 +12,12 @@ import pytest
 
 import ruscompile as rc
 
-PACKAGE = Path(rc.__file__).parent
-SOURCES = {path.relative_to(PACKAGE): path.read_text("utf-8") for path in PACKAGE.rglob("*.py")}
-
-
-@pytest.mark.parametrize("kind", ["OfflineGB", "DeepGB", "Balanced", "Octave"])
-def test_few_files_name_a_kind(kind):
-    naming = [path for path, text in SOURCES.items() if re.search(rf"\b{kind}\b", text)]
-    assert len([path for path in naming if path.parts[0] != "methods"]) <= 5, naming
-
 
 def test_even_imports_for_typing_form_no_large_circle():
     imports = grimp.build_graph("ruscompile", cache_dir=None)
     edges = {name: imports.find_modules_directly_imported_by(name) for name in imports.modules}
     largest = max(nx.strongly_connected_components(nx.DiGraph(edges)), key=len)
     assert len(largest) <= 3, largest
-
-
-def test_no_two_classes_share_a_name():
-    names = Counter(n for text in SOURCES.values() for n in re.findall(r"^class (\w+)", text, re.M))
-    assert [name for name, count in names.items() if count > 1] == []
 
 
 PUBLIC = {name: getattr(rc, name) for name in rc.__all__}

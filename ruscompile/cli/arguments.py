@@ -56,7 +56,7 @@ def parser() -> argparse.ArgumentParser:
     add("--set", **assignments, help=f"{binding['help']}; for qir, also a Register's raw integer")
     add("--attempts", type=int, metavar="N", help="for qasm2, the attempts of each loop")
     add("--json", **as_json)
-    add("--verbose", action="store_true", help="show what each pass changed")
+    add("--verbose", action="store_true", help="explain each goal's method, and each pass")
 
     add = command("run", "simulate the compiled circuit, and compare it with the ideal rotation")
     add(

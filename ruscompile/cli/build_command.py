@@ -6,6 +6,7 @@ import argparse
 import difflib
 import json
 import sys
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -34,6 +35,7 @@ _SUFFIXES = {
 }
 _JSON_BYTES_PER_STEP = 400  # roughly, in Cirq's JSON; used to refuse a huge file before making it
 _MOST_LINES, _LONGEST_LINE = 40, 200  # what --verbose shows of each pass's change
+_WIDTH = 100  # columns at which the reason for a method is wrapped
 
 
 def execute(program: Program, arguments: argparse.Namespace) -> str:
@@ -59,15 +61,16 @@ def execute(program: Program, arguments: argparse.Namespace) -> str:
         attempts=arguments.attempts,
     )
     text = _exported(compiled, arguments.format, registers)
-    changes = "".join(f"{line}\n" for line in _changes(compiled)) if arguments.verbose else ""
+    lines = [*_reasons(compiled), *_changes(compiled), ""] if arguments.verbose else []
+    detail = "".join(f"{line}\n" for line in lines)
     if path is None:
-        print(f"{changes}{compiled.report}", file=sys.stderr)
+        print(f"{detail}{compiled.report}", file=sys.stderr)
         return text
     write_file(path, text)
     if arguments.json:
-        print(changes, end="", file=sys.stderr)
+        print(detail, end="", file=sys.stderr)
         return json.dumps({**compiled.report.to_dict(), "output": str(path)}, indent=2) + "\n"
-    return f"{changes}{compiled.report}\n{wrote(path)}"
+    return f"{detail}{compiled.report}\n{wrote(path)}"
 
 
 def _taken_for_qir(program: Program, values: dict[str, float]) -> dict[str, Any]:
@@ -92,8 +95,16 @@ def _exported(compiled: Compiled, kind: str, registers: dict[str, int]) -> str:
     return f"{cirq.to_json(compiled.circuit, indent=None)}\n"
 
 
+def _reasons(compiled: Compiled) -> Iterator[str]:
+    """For --verbose: the method that built each goal, and why."""
+    for choice in compiled.report.methods:
+        yield f"goal {choice.goal}"
+        reason = f"{choice.method}: {choice.reason}"
+        yield from textwrap.wrap(reason, _WIDTH, initial_indent="  ", subsequent_indent="    ")
+
+
 def _changes(compiled: Compiled) -> Iterator[str]:
-    """The lines of --verbose: for each pass, a diff of the program's listing."""
+    """For --verbose: for each pass, a diff of the program's listing."""
     build = build_of(compiled)
     before = str(build.source).splitlines()[1:]
     for stage in build.trace.stages:

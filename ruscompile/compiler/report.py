@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import math
+from collections import Counter
 from dataclasses import asdict, dataclass
 from decimal import ROUND_CEILING, Context
 from typing import Any
@@ -119,7 +120,7 @@ class Report:
 def summary_rows(report: Report) -> list[tuple[str, str]]:
     """The short report, as (label, text)."""
     asked = "" if report.error is None else f"; {report.error:g} allowed"
-    rows = [("method", f"{c.method} for {c.goal}: {c.reason}") for c in report.methods[:8]]
+    rows = [("method", _methods_used(report))] if report.methods else []
     target = "no target" if report.axis == "phase" else "the target"
     rows.append(("qubits", f"{report.qubits}, with {target} and without input registers"))
     size = rounded_up(report.error_bound)
@@ -191,6 +192,12 @@ def rounded_up(bound: float) -> str:
 
 def amount(value: float) -> str:
     return f"{value:.4g}" if value < 1000 or value >= 1e12 else f"{value:,.0f}"
+
+
+def _methods_used(report: Report) -> str:
+    """Just the names. `build --verbose` and the HTML page give each goal and the reason."""
+    goals = Counter(choice.method for choice in report.methods)
+    return ", ".join(name + f" ({count} goals)" * (count > 1) for name, count in goals.items())
 
 
 def _label(name: str) -> str:

@@ -138,15 +138,19 @@ class Accuracy:
         bound = rounded_up(report.error_bound)
         largest = max([self._largest, *(rows[2].max() for _, _, rows in self._cuts.values())])
         is_rounding = largest <= self._rounding
-        where = ["rounding only" if is_rounding else f"at {shown_point(self._through)}"]
+        where = ["apart from rounding" if is_rounding else f"at {shown_point(self._through)}"]
         where = where if is_rounding or self._inputs else []
         where += ["with each cached value taken as exact"] * bool(
             find(self._compiled.program.expr, Estimate)
         )
-        rows = [["Largest angle error found", f"{largest:.3g}", ", ".join(where)]]
+        size = "none" if is_rounding else f"{largest:.3g}"
+        rows = [["Largest angle error found", size, ", ".join(where)]]
         if report.leak:
             lost = "the most weight that a superposition loses to measurements and failures"
             rows.append(["Leak", rounded_up(report.leak), lost])
+        if report.synthesis_error:
+            differ = "how far the Clifford+T gates are from the rotations that they stand for"
+            rows.append(["Synthesis", rounded_up(report.synthesis_error), differ])
         if report.failure_probability:
             missed = rounded_up(report.failure_probability)
             rows.append(["Failure", missed, "the chance that a cached value misses"])
@@ -157,16 +161,20 @@ class Accuracy:
         if report.error is not None:
             rows.append(["Error allowed", f"{report.error:g}", ""])
 
+        parts = table(["Figure", "Size", ""], rows, [1])
+        if is_rounding:
+            return joined([parts, note("No angle error was found, so none is plotted.")])
         top = max(largest, report.error_bound, 10 * self._rounding)
-        figures = (
-            [] if is_rounding else self._heat_map(f"Angle error, up to the {word}", 2, (0, top))
-        )
-        for source, (axis, xs, cut) in list(self._cuts.items())[: 1 if is_rounding else None]:
+        figures = self._heat_map(f"Angle error, up to the {word}", 2, (0, top))
+        for source, (axis, xs, cut) in self._cuts.items():
             with new_chart(axis, PlotAxis(0, 1.08 * top, "radians")) as chart:
                 chart.horizontal_line(report.error_bound, "limit", f"{word} {bound}")
                 chart.curve(xs, cut[2], "achieved", "angle error")
                 figures.append(chart.captioned(self._title("Angle error", source)))
-        return joined([table(["Figure", "Size", ""], rows, [1]), charts(figures)])
+        before = note("The plots show the nodes' error, before synthesis.")
+        return joined(
+            [parts, before if report.synthesis_error and figures else None, charts(figures)]
+        )
 
 
 def _typical(source: Input) -> float:

@@ -59,35 +59,45 @@ def sample_counts(tree: CostTree, odds: Odds, runs: int) -> Counts:
 
 def distribution(compiled: Compiled) -> Markup:
     tree, report = build_of(compiled).tree, compiled.report
-    dearest = dearest_input(compiled)
-    odds = tree.odds(dearest)
-    runs = min(max(_DRAWS // len(tree.lowered.blocks), _FEWEST_RUNS), _MOST_RUNS)
-    counts, mean = sample_counts(tree, odds, runs), tree.mean(odds)
-    error = compiled.program.error or DEFAULT_ERROR
-    prices = price_list(MODELS["rus"], mean.rotations, error)
-    figures = [_histogram(t_title(report.t_model), priced(counts, prices), priced(mean, prices))]
-    if mean.rotations:
-        figures.append(_histogram("Rotations", counts.rotations, mean.rotations))
-    where = f" at the dearest input, {shown_point(dearest)}" if dearest else ""
-    intro = f"{runs:,} runs, drawn from the odds of its loops and coins{where}."
     rows = [
         [
             _NAMES.get(name) or t_title(name.removeprefix("t_")),
             *map(amount, (each.mean, math.sqrt(each.variance), math.ceil(each.tail_99))),
         ]
         for name, each in report.statistics.items()
+        if each.mean or name == f"t_{report.t_model}"
     ]
+    means = {
+        "Measurements": report.expected_measurements,
+        "Two-qubit gates": report.expected_two_qubit_gates,
+    }
+    rows += [[name, amount(count), "", ""] for name, count in means.items() if count]
     heads = ["Count", "Expected", "Standard deviation", "99% of runs need at most"]
-    outro = (
-        "Each figure in the table is that of its own worst input, and is computed, not sampled. "
-        f"A run also makes {amount(report.expected_measurements)} measurements and "
-        f"{amount(report.expected_two_qubit_gates)} two-qubit gates on average."
-    )
+    outro = "Each figure in the table is that of its own worst input, and is computed, not sampled."
     if report.t_error:
-        outro += f" The T counts are estimates, with rotations priced at an error of {error:g}."
-    is_random = bool(tree.loops) or any(tree.branches.values())
-    plots = [note(intro), charts(figures)] if is_random else note("Every run costs the same.")
-    return joined([plots, table(heads, rows, [1, 2, 3]), note(outro)])
+        outro += (
+            f" The T counts are estimates, pricing rotations at an error of {report.t_error:g}."
+        )
+    if not (tree.loops or any(tree.branches.values())):
+        fixed = table(heads[:2], [row[:2] for row in rows], [1])
+        return joined([note("Every run takes the same number of T gates."), fixed, note(outro)])
+    return joined([_sampled(compiled), table(heads, rows, [1, 2, 3]), note(outro)])
+
+
+def _sampled(compiled: Compiled) -> Markup:
+    """Histograms of the cost of one run."""
+    tree, report = build_of(compiled).tree, compiled.report
+    dearest = dearest_input(compiled)
+    odds = tree.odds(dearest)
+    runs = min(max(_DRAWS // len(tree.lowered.blocks), _FEWEST_RUNS), _MOST_RUNS)
+    counts, mean = sample_counts(tree, odds, runs), tree.mean(odds)
+    prices = price_list(MODELS["rus"], mean.rotations, compiled.program.error or DEFAULT_ERROR)
+    figures = [_histogram(t_title(report.t_model), priced(counts, prices), priced(mean, prices))]
+    if mean.rotations:
+        figures.append(_histogram("Rotations", counts.rotations, mean.rotations))
+    where = f" at the dearest input, {shown_point(dearest)}" if dearest else ""
+    intro = f"{runs:,} runs, drawn from the odds of the circuit's random outcomes{where}."
+    return joined([note(intro), charts(figures)])
 
 
 def t_title(model: str) -> str:

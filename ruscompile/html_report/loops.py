@@ -15,7 +15,7 @@ from ruscompile.html_report.markup import Markup, counted, joined, note, shorten
 from ruscompile.html_report.plots import sparkline
 from ruscompile.ir import Input, Node
 from ruscompile.ir.graph import inputs_of
-from ruscompile.ir.steps import Bit
+from ruscompile.ir.steps import Bit, Toss
 
 _MOST_ROWS, _MOST_SPARKLINES = 1000, 24  # these keep the page of a large program small
 _OPEN_ROWS = 12  # the rest are folded away
@@ -32,7 +32,7 @@ def success(compiled: Compiled, keys: dict[Bit, str]) -> Markup:
     """The section's content. `keys` names each loop's flag, as the circuit diagrams do."""
     tree = build_of(compiled).tree
     if not tree.loops:
-        return note("The circuit has no loop: every run applies the same gates.")
+        return note(f"The circuit has no loop. {_how_runs_differ(compiled)}")
 
     def chances(points: Points) -> Any:
         return np.array(np.broadcast_arrays(*map(np.atleast_1d, tree.odds(points).values())))
@@ -76,6 +76,15 @@ def success(compiled: Compiled, keys: dict[Bit, str]) -> Markup:
     more = tag("details", rest, table(heads, rows[_OPEN_ROWS:], [1, 2, 3]))
     first = table(heads, rows[:_OPEN_ROWS], [1, 2, 3])
     return joined([intro, first, more if len(rows) > _OPEN_ROWS else None])
+
+
+def _how_runs_differ(compiled: Compiled) -> str:
+    lowered = build_of(compiled).lowered
+    if any(isinstance(step, Toss) for block in lowered.blocks for step in block.steps):
+        return "Its coins and measurements choose among gates, so runs still differ."
+    if compiled.report.expected_measurements:
+        return "Its measurements choose among gates, so runs still differ."
+    return "Every run applies the same gates."
 
 
 def _chance(value: float) -> str:

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from importlib import resources
 
-from ruscompile.comparison import Row
 from ruscompile.compiler import Compiled
 from ruscompile.compiler.compiled import action, build_of
 from ruscompile.compiler.report import WAY_TO_A_BOUND, amount, error_label, is_estimate, rounded_up
@@ -24,14 +22,14 @@ _MOST_INPUTS = 8  # listed in the summary
 _NO_NETWORK = "default-src 'none'; style-src 'unsafe-inline'"
 
 
-def page(compiled: Compiled, title: str, comparison: Sequence[Row]) -> str:
+def page(compiled: Compiled, title: str) -> str:
     accuracy, keys = Accuracy(compiled), key_names(build_of(compiled).lowered)
     sections = {
         "function": ("Target and achieved function", accuracy.function()),
         "error": ("Error against its bound", accuracy.error()),
         "cost": ("Distribution of cost", distribution(compiled)),
         "loops": ("Success probability of each loop", success(compiled, keys)),
-        "methods": ("Comparison of methods", methods(compiled, comparison)),
+        "methods": ("Choice of method", methods(compiled.report)),
         "graph": ("IR graph", ir_graph(compiled.program)),
         "circuit": ("Circuit", circuit(build_of(compiled).lowered, keys)),
     }
@@ -62,10 +60,13 @@ def _summary(compiled: Compiled, title: str) -> Markup:
         "qubits, without registers": str(report.qubits),
         error_label(report): rounded_up(report.error_bound),
         f"expected {t_title(report.t_model)}": amount(report.expected_t),
-        "expected rotations": amount(report.expected_rotations),
     }
-    if report.expected_queries:
-        figures["expected queries"] = amount(report.expected_queries)
+    counts = {
+        "rotations": report.expected_rotations,
+        "queries": report.expected_queries,
+        "measurements": report.expected_measurements,
+    }
+    figures |= {f"expected {name}": amount(count) for name, count in counts.items() if count}
     cards = (tag("div", tag("dt", name), tag("dd", value)) for name, value in figures.items())
     return joined(
         [
@@ -77,6 +78,9 @@ def _summary(compiled: Compiled, title: str) -> Markup:
             tag("dl", cards),
             note(f"The error is an estimate from samples, not a bound. {WAY_TO_A_BOUND}")
             if is_estimate(report)
+            else None,
+            note("The bound holds on average over the coins, which each run tosses afresh.")
+            if report.synthesis == "mixed"
             else None,
         ]
     )

@@ -51,6 +51,13 @@ def test_json_has_the_figures_of_the_bound_values(build):
     )
 
 
+def test_the_first_line_names_the_methods_and_verbose_gives_the_reasons(build):
+    goals = "rc.multiply(a, a, 'M4') + rc.multiply(a, a / 2, 'M4') + rc.multiply(a, a / 3, 'M6')"
+    text = f"import ruscompile as rc\na = rc.Angle('a', (0, 0.5))\nprogram = rc.Program({goals})"
+    assert build(text=text)[1].splitlines()[0] == "method       M4 (2 goals), M6"
+    assert "\n  M6: named in the program\n" in build("--verbose", text=text)[1]
+
+
 def test_verbose_shows_what_each_pass_changed(build):
     out = build("--verbose", text=PROGRAM.replace("GB(a)", "PAR(a, 1)"))[1]
     assert "pass simplify: no change" in out
@@ -203,4 +210,4 @@ def test_an_edited_program_is_shown_with_its_new_function(command):
             "import ruscompile as rc\n"
             f"program = rc.Program(rc.approximate(lambda v: {body}, rc.Register('v', 2)), 0.1)\n"
         )
-        assert f"lambda v: {body}," in command("build", "edited.py")[1]
+        assert f"lambda v: {body}," in command("build", "edited.py", "--verbose")[1]

@@ -46,9 +46,9 @@ class Page(HTMLParser):
 
 @pytest.fixture
 def report(command):
-    def report(program, name="prog.py"):
+    def report(program, name="prog.py", *flags):
         Path(name).write_text(f"{HEADER}program = rc.Program({program})\n", encoding="utf-8")
-        assert command("report", name, "-o", "report.html")[0] == 0
+        assert command("report", name, "-o", "report.html", *flags)[0] == 0
         return Page(Path("report.html").read_text(encoding="utf-8"))
 
     return report
@@ -88,15 +88,30 @@ def test_the_curve_and_the_success_probability_are_the_gearbox_s(report):
     assert "Leak" in page.text["error"]
 
 
-def test_a_goal_has_its_error_under_the_bound_and_other_methods(report):
+def test_a_goal_has_its_error_under_the_bound_and_names_its_method(report):
     page = report("rc.multiply(a, b, method='M6'), error=0.03")
     found, bound = (
         float(re.search(rf"{name}\|([^|]+)", page.text["error"])[1])
         for name in ("Largest angle error found", "Error bound")
     )
     assert 0.9 * bound < found <= bound <= 0.03
-    assert "M6 |used|" in page.text["methods"]
-    assert "|M4 |" in page.text["methods"]
+    assert "|M6|named in the program" in page.text["methods"]
+
+
+def test_a_mixed_build_shows_its_synthesis_and_coins_and_no_zeros(report):
+    page = report("rc.multiply(x, x), error=1e-3", "prog.py", "--synthesis=mixed")
+    x = rc.Register("x", 3, (0, 0.8))
+    built = rc.compile(rc.Program(rc.multiply(x, x), error=1e-3), synthesis="mixed")
+    shown = float(re.search(r"Synthesis\|([^|]+)", page.text["error"])[1])
+    assert shown == pytest.approx(built.report.synthesis_error, rel=0.01)
+    assert "coins" in page.text["loops"] and "same gates" not in page.source
+    assert "|0|" not in page.text[None]
+    assert not re.search(r"<td[^>]*>0</td>", page.source)
+
+
+def test_only_a_circuit_that_measures_nothing_is_said_to_run_the_same_gates(report):
+    assert "same gates" in report("x / 3").text["loops"]
+    assert "differ" in report("x / 3, error=1e-3", "prog.py", "--synthesis=fallback").text["loops"]
 
 
 def test_saved_ir_and_the_default_file_name(command):
