@@ -30,6 +30,8 @@ PUBLIC |= {
 
 @pytest.mark.parametrize("name", PUBLIC)
 def test_a_public_name_explains_its_arguments_and_has_an_example_that_runs(name):
+    if "qualtran" in name:
+        pytest.importorskip("qualtran")
     text = inspect.getdoc(PUBLIC[name])
     if name not in ("Compiled", "Report", "RuscompileError", "Simulation"):  # users make none
         arguments = set(inspect.signature(PUBLIC[name]).parameters) - {"self"}

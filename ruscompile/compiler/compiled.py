@@ -13,6 +13,8 @@ from ruscompile.compiler.assembly import inverse_build
 from ruscompile.compiler.build import Build
 from ruscompile.compiler.qir_inputs import qubits_at_one, starting_integers
 from ruscompile.compiler.report import Report, error_claim
+from ruscompile.costs.counts import Counts
+from ruscompile.costs.summary import worst
 from ruscompile.export.qasm2 import to_qasm2
 from ruscompile.export.qasm3 import to_qasm3
 from ruscompile.export.qir import to_qir
@@ -22,6 +24,7 @@ from ruscompile.ir import Angle, Input, Program, Register
 if TYPE_CHECKING:
     import cirq
     from qiskit import QuantumCircuit
+    from qualtran import Bloq
 
     from ruscompile.export.to_cirq import Layout
 
@@ -187,6 +190,34 @@ class Compiled:
         start = ", ".join(["target = 0", *(f"{names[n]} = {k}" for n, k in integers.items())])
         notes = [*self._notes(), f"It starts from {start}, and records the target's measurement."]
         return to_qir(build.wiring, qubits_at_one(self.program, integers), notes)
+
+    def to_qualtran(self) -> Bloq:
+        """A Qualtran bloq with the circuit's wires and expected costs, for resource estimates.
+
+        The wires are named as in the OpenQASM 3 file. The ancillas are inside the bloq, and
+        `QubitCount` includes them. Each count of `QECGatesCost` is the report's, rounded up.
+
+        Example:
+            >>> from qualtran.resource_counting import QubitCount, get_cost_value
+            >>> bloq = rc.compile(rc.Program(rc.GB(rc.Register("x", bits=2) / 4))).to_qualtran()
+            >>> [wire.name for wire in bloq.signature], get_cost_value(bloq, QubitCount())
+            (['target', 'in_x'], 4)
+        """
+        from ruscompile.export.to_qualtran import CompiledBloq
+
+        build, report, tree = self._build, self.report, self._build.tree
+        t_gates = report.expected_t
+        if not build.is_clifford_t:  # the report's T then includes a price for the other gates
+            t_gates = worst(tree, lambda odds: tree.mean(odds).t_gates, build.values).value
+        counts = Counts(
+            rotations=report.expected_rotations,
+            toffolis=report.expected_toffolis,
+            t_gates=t_gates,
+            measurements=report.expected_measurements,
+            two_qubit_gates=report.expected_two_qubit_gates,
+        )
+        inverse = functools.cache(lambda: self.inverse().to_qualtran())
+        return CompiledBloq(build.wiring, counts, inverse)
 
     def _notes(self) -> list[str]:
         """The comment that opens an exported file."""
