@@ -2,6 +2,10 @@
 
 pip install ".[peers]"
 python benchmarks/peers.py --plot docs/figures/peers.png
+
+`--bits` chooses the widths, and `--limit` the CPU seconds that one construction may take. A peer
+that is not installed is named and skipped. Memory is the peak of the process that built all of one
+tool's constructions for a task.
 """
 
 from __future__ import annotations

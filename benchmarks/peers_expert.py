@@ -2,6 +2,12 @@
 
 The angle is added into a phase gradient, after Sanders and others (arXiv:2007.07391). Preparing
 the gradient is not counted, and neither is the control of each addition, so the count is a low one.
+
+For a·b, b is added or subtracted once for each bit of a, into a gradient of n + 5 bits. For a
+curve, an offset and a slope are looked up on the top bits with `QROAMClean`, and the slope is
+added once for each low bit with `AddIntoPhaseGrad`. The shape is that with the fewest T gates whose
+fixed-point sum meets the error on every input, or a narrower one within 2% of it. The pole of the
+integer 1/a defeats this construction.
 """
 
 from __future__ import annotations

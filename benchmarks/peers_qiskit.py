@@ -1,4 +1,10 @@
-"""The tasks built from Qiskit's library gates, transpiled at level 0, with its gridsynth."""
+"""The tasks built from Qiskit's library gates, transpiled at level 0, with its gridsynth.
+
+`UCRXGate` holds one angle for each input, so it is tried up to 20 input bits. It does not use the
+error allowed to drop any. `ExactReciprocalGate` is alike, and rotates by arcsin(1/a), which stands
+in for 1/a. A product is one doubly controlled `rx` for each pair of bits, less those that fit in
+the error. All but `ExactReciprocalGate` are checked by simulation up to 8 input bits.
+"""
 
 from __future__ import annotations
 

@@ -3,6 +3,12 @@
 The target's X basis sets the sign of the phase through CNOT gates, which are free and left out.
 Preparing a phase gradient is not counted, although its qubits are. Rotations are made by
 Qualtran's mixed fallback.
+
+`Product`, `QROM` or `QROAMClean`, at its default block size, computes the angle. `QvrZPow`,
+`QvrPhaseGradient` or `AddIntoPhaseGrad` turns it into a phase. A table with over 65,536 runs of
+equal entries is counted from its size. The costs come from `QECGatesCost` and `QubitCount`, and are
+not simulated. The helper of the mixed fallback is not counted, and where that finds nothing for an
+angle, another angle stands in.
 """
 
 from __future__ import annotations

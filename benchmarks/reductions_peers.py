@@ -2,6 +2,8 @@
 
 To leave synthesis out of the comparison, their rotations get the price of our mixed synthesis with
 the whole error, and a Toffoli gate costs 4 T. Qubits leave out the inputs, as ours do.
+
+Qiskit's `LinearAmplitudeFunctionGate` rescales the angle, so it is only near to the task.
 """
 
 from __future__ import annotations

@@ -2,6 +2,11 @@
 
 pip install ".[peers]"
 python benchmarks/rotations.py
+
+T counts are expected values, and they and the times include every mending. Both peers take a
+diamond distance, and so are asked for twice the error. Qualtran takes the chance of success as an
+input: each angle gets the best result of three values, and the time is that of one call. Its
+mendings are mixed too, and so shorter than ours. Its counts are its own `expected_num_ts`.
 """
 
 from __future__ import annotations

@@ -78,13 +78,21 @@ def test_code_blocks(page, command):
         printed = None
 
 
+def anchors(page):
+    """The places in a page that a link can name: its headings, and the glossary's words."""
+    text = BLOCK.sub("", page.read_text("utf-8"))
+    headings = re.findall(r"^#+ (.*)", text, re.MULTILINE)
+    slugs = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+    return slugs + re.findall(r'<a id="(.*?)"', text)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links_lead_somewhere(page):
     prose = BLOCK.sub("", page.read_text("utf-8"))
-    for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", prose):
-        assert (page.parent / target).exists(), target
-    for word in re.findall(r"glossary\.md#([\w-]+)", prose):
-        assert f'id="{word}"' in (ROOT / "docs/glossary.md").read_text("utf-8"), word
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        assert not anchor or anchor in anchors(linked), f"{target}#{anchor}"
 
 
 def test_the_references_are_complete():

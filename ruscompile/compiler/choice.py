@@ -1,4 +1,9 @@
-"""Turn every goal of a program into nodes, from the outside in, sharing out the error."""
+"""Turn every goal of a program into nodes, from the outside in, sharing out the error.
+
+Each goal gets an equal share of what is left of the error, divided by how strongly the program's
+angle depends on it. If the whole still misses, the shares are tightened. "auto" takes each method
+through all the passes, and keeps the lowest expected T count.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,13 @@
-"""Clifford+T gates for a whole program: the helpers that fit, and one price on all of its error."""
+"""Clifford+T gates for a whole program: the helpers that fit, and one price on all of its error.
+
+At a price on error, each rotation minimises its T gates plus that price times its error. This looks
+for the lowest price at which all the rotations fit what the nodes have left of the error, with each
+rotation counted as often as it is expected to run.
+
+With no loop or cache, all the rotations commute. Their spreads then add up to one spread, and their
+biases and the nodes' error to one bias (see `gate_sets.gadgets`), which is less than the sum of
+their distances. With loops, each rotation's distance is added to the nodes' bound.
+"""
 
 from __future__ import annotations
 

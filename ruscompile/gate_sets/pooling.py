@@ -4,6 +4,8 @@ A rotation by a small θ can be a rotation by a larger φ that runs with a chanc
 the chances of several terms add up to at most 1, one *round* serves them all: a tree of coins picks
 at most one term, whose bits then set the direction of the gadget. This is the idea of Campbell's
 qDRIFT (arXiv:1811.08017). It saves no T gates over a coin for each term, but most measurements.
+
+The tree is a Huffman tree, so that the likely terms take the fewest tosses.
 """
 
 from __future__ import annotations

@@ -2,6 +2,11 @@
 
 A controlled rotation by f is a rotation by f/2, and then another that is reversed where the control
 is 0. Both run whatever the control holds, so no measurement in them can reveal it.
+
+Each half is built to half of the error. On Angles alone, one half may get most of the error and the
+other the rest, since a small fit can be lucky where its half is not. The second run never finds its
+target in |0>. For a function of few bits, `compiler.assembly` also tries a Walsh series that tests
+the control like any other bit, and takes the cheaper.
 """
 
 from __future__ import annotations
