@@ -6,7 +6,6 @@ MAX_ARGUMENTS = 64  # of one GB or PAR
 MAX_LAYERS = 512  # of one DeepGB
 MAX_WALSH_TERMS = 1 << 17
 MAX_REGISTER_BITS = 48
-LISTED_BITS = 24  # input bits on which every value can be listed: one array of them takes 128 MB
 MAX_CACHE_BITS = 48
 MAX_REPEATS = 10**15
 MAX_RUNS = 1e60  # of one node, through all the repeats around it
@@ -17,3 +16,8 @@ MAX_OPERATIONS = 1_000_000  # distinct Cirq operations; a shared body counts onc
 MAX_QISKIT_OPERATIONS = 5_000_000  # with every shared body written out
 MAX_EXPORT_BYTES = 256 * 2**20
 MAX_INPUT_BYTES = 64 * 2**20
+
+# Input bits on which every value can be listed. One array of them then takes 128 MB.
+LISTED_BITS = 24
+# Up to here a listing is the quickest way. Beyond, a polynomial is taken by its coefficients.
+QUICKLY_LISTED_BITS = 20

@@ -1,4 +1,4 @@
-"""The last word on how far some nodes lie from their goals: a proof, or else the worst place."""
+"""The final check of how far some nodes lie from their goals: a proof, or else the worst place."""
 
 from __future__ import annotations
 
@@ -19,10 +19,10 @@ from ruscompile.ir import Angle, Approximation, Estimate, Expr, Goal, Input, Loo
 from ruscompile.ir.cells import Cells
 from ruscompile.ir.expr import Array
 from ruscompile.ir.graph import find, inputs_of
+from ruscompile.limits import QUICKLY_LISTED_BITS
 
 _ROUGHNESS = 4  # a feature of a quarter of the error could already tip a fit over it
 _WORK_TO_SEARCH = 4e8  # a second or two
-_QUICKLY_LISTED = 1 << 20  # inputs; beyond this, it is worth looking for fewer
 _REGIONS = 256  # along each input
 _MOST_PLACES = 32  # that are handed back to the methods
 
@@ -40,10 +40,11 @@ def check_angle(
     nodes: Node, truth: Node, limit: float | None, fixed: Mapping[Input, float] | None = None
 ) -> AngleCheck:
     """Bound the difference in angle on every input, with no more work than `limit` calls for."""
-    is_large = Space(inputs_of(truth), fixed).size > _QUICKLY_LISTED
+    is_large = Space(inputs_of(truth), fixed).size > 1 << QUICKLY_LISTED_BITS
     if limit and is_large and (reduced := on_reduced_inputs(nodes, truth)):
         check = _check(reduced.nodes, reduced.truth, limit, fixed, reduced.reach)
-        # A miss may lie at values that no real input gives, so only a proof is taken from here.
+        # The sums are treated as independent, so a miss found here may lie at values that no real
+        # input gives. Only a proof is accepted from this check.
         if check.approximation.evidence != "grid" and check.approximation.error <= limit:
             return replace(check, places=[dict(fixed or {})])
     check = _check(nodes, truth, limit, fixed, {})
@@ -88,7 +89,9 @@ def _check(
     terms = _terms(difference)
     reads = {term: Space(inputs_of(term), fixed).free for term in terms}
     groups = [{term: terms[term] for term in group} for group in separated(reads)]
-    # A constant in one part may cancel one in another, so each is measured from its own start.
+    # The groups are bounded apart, and a large constant in one may cancel a constant in another. So
+    # each is measured relative to its value at the first input, its anchor, and the sum of the
+    # anchors is added back once.
     start = {source: column[:1] for source, column in space.grid(4).items()}
     start |= {source: np.array([low]) for source, (low, _) in reach.items()}
     anchors = [float(np.ravel(_Sum(group)(start))[0]) for group in groups]
@@ -132,7 +135,10 @@ def _measure(
 
     def error(at: Any) -> list[Array]:
         found = wrapped(total(at) - anchor, period)
-        for source in reach.keys() & order:  # a sum that cannot occur counts as the start does
+        # A sum's register can hold values that no real inputs add up to, and the nodes may be
+        # anything there. So the error there is taken as 0, which it already is at the first input,
+        # because the `anchor` was measured there. Those values then cannot widen the range.
+        for source in reach.keys() & order:
             value = at.place(source) if isinstance(at, Cells) else at[source]
             low, high = reach[source]
             found = np.where(value < low, 0.0, np.where(value > high, 0.0, found))
@@ -141,7 +147,8 @@ def _measure(
     space = Space(inputs_of(total.evaluator.root), fixed)
     has_loops = any(isinstance(expr, Loop) for expr in order)
     is_series = not has_loops and any(expr.listed_bits for expr in order)
-    # A goal or a cache may take any fraction of a loop's angle, and would notice a jump.
+    # A jump in a loop's angle by a whole period changes nothing, unless a goal or a cache reads
+    # that angle, and may take a fraction of it.
     is_read = any(isinstance(e, Goal | Estimate) and find(e, Loop) for e in order)
     return Quantities(space, error, 1, total.evaluator.work, is_series, 0.0 if is_read else period)
 

@@ -11,11 +11,12 @@ from ruscompile.analysis.expansion import expansion
 from ruscompile.analysis.space import COARSE, FINE, Missed, Peak, Points, Space
 from ruscompile.ir import Approximation, Expr, Input, Node, Register
 from ruscompile.ir.graph import inputs_of
+from ruscompile.limits import QUICKLY_LISTED_BITS
 
-_EVERY_INPUT = 1 << 20
 _ROUNDING = 1e-14  # of the largest angle
-_GRID_MARGIN = 1 + 1e-7  # for the last step of a climb
-WIDE_REGISTER_MARGIN = 1.01  # low bits make the error rough, so a climb can end short
+_CLIMB_MARGIN = 1 + 1e-7  # a climb to the largest error stops one small step short of it
+# On a wide register the low bits make the error rough, so a climb can end this far short.
+WIDE_REGISTER_MARGIN = 1.01
 
 
 def approximation(
@@ -37,17 +38,19 @@ def approximation(
 
     if quick:
         return Approximation(space.maximum(distance, evaluate.work, COARSE, 0).value, "grid")
-    if space.size > _EVERY_INPUT and (total := _coefficient_sum(difference, space)) is not None:
-        # The algebra is exact, but f's own rounding is part of what it means.
+    is_wide = space.size > 1 << QUICKLY_LISTED_BITS
+    if is_wide and (total := _coefficient_sum(difference, space)) is not None:
+        # The coefficients bound the exact polynomial, but the goal is f as doubles compute it.
+        # Samples confirm that the two agree to within rounding.
         seen = space.maximum(distance, evaluate.work, COARSE, 0).value
-        if seen <= total * _GRID_MARGIN + _ROUNDING * (1 + _size(truth, space)):
+        if seen <= total * _CLIMB_MARGIN + _ROUNDING * (1 + _size(truth, space)):
             return Approximation(total, "analytic")
     wishes = (1 << expr.listed_bits for expr in evaluate.order if expr.listed_bits)
-    listable = min(wishes, default=_EVERY_INPUT)
+    listable = min(wishes, default=1 << QUICKLY_LISTED_BITS)
     if space.can_list(listable, evaluate.work):
         return Approximation(space.maximum(distance, evaluate.work, listable).value, "every input")
     is_rough = any(isinstance(source, Register) and source.bits > 7 for source in space.free)
-    margin = WIDE_REGISTER_MARGIN if is_rough else _GRID_MARGIN
+    margin = WIDE_REGISTER_MARGIN if is_rough else _CLIMB_MARGIN
     return Approximation(space.maximum(distance, evaluate.work, FINE).value * margin, "grid")
 
 

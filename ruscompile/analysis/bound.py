@@ -16,15 +16,14 @@ import numpy as np
 
 from ruscompile.analysis.angles import Evaluator, wrapped
 from ruscompile.analysis.leak import Leak
-from ruscompile.analysis.space import COARSE, FINE, Missed, Points, Space
+from ruscompile.analysis.space import COARSE, FINE, VALUES_IN_MEMORY, Missed, Points, Space
 from ruscompile.ir import Estimate, Expr, Input, Loop, Node, Program, Register, Rotation, Unmeasured
 from ruscompile.ir.graph import inputs_of, reads_superposed
 from ruscompile.ir.program import weakest
 
-_VALUES_IN_MEMORY = 1 << 22
 _GRID_MARGIN = 1.02  # these maxima are not refined between grid points
-# Shares of each cache's error. No two are in a simple ratio, or else a multiple of the cache could
-# turn by whole periods at all of them.
+# The errors at which each cache is sampled, as shares of its largest. No two are in a simple ratio.
+# Otherwise some multiple of the cache could turn by whole periods at all of them, and seem exact.
 _CACHE_OFFSETS = (-1.0, -0.5773, 0.0, 0.2718, 1.0)
 _NEGLIGIBLE_ROUNDING = 1e-13
 _LARGE_ANGLE = 100
@@ -57,7 +56,7 @@ def error_bound(
     space = Space(inputs_of(program.expr), fixed, missed)
     copies = len(_CACHE_OFFSETS) if caches else 1
     budget = min(
-        COARSE if quick else FINE, max(_VALUES_IN_MEMORY // len(evaluate.order), 1100) // copies
+        COARSE if quick else FINE, max(VALUES_IN_MEMORY // len(evaluate.order), 1100) // copies
     )
     loss, spread = _loss_and_spread(program, evaluate, _two_axes(space, budget), caches, superposed)
     if space.size <= budget and not caches:
@@ -75,8 +74,9 @@ def combined(program: Program) -> Callable[[Any, Any, str], Bound]:
     measured = sum(cache.miss_probability for cache in caches) - coherent
 
     def bound(loss: Any, spread: Any, evidence: str) -> Bound:
-        # A cache held in qubits is uncomputed at the end. That is imperfect to the extent that
-        # its readers rotated differently for its possible values, and what stays is lost weight.
+        # A cache held in qubits is uncomputed at the end. That leaves something behind wherever the
+        # nodes that read it turned differently for its possible values, and the rest counts as lost
+        # weight.
         lost = loss + (spread**2 + 4 * coherent if coherent else 0)
         distance = lost / 2 + np.hypot(lost / 2, spread + radius + 2 * coherent)
         return Bound(

@@ -1,4 +1,4 @@
-"""The last word on the leak and on the effect of caches, where there are too many inputs to list.
+"""The final check of the leak and of the effect of caches, on too many inputs to list.
 
 `bound` picks each loop's reference anew from the points that it samples. A proof needs one that
 stays put, so here it is picked once, and the overlap is then bounded like any other quantity.
@@ -144,7 +144,9 @@ class _Record(Leak):
     def of_node(self, node: Node, children: Any) -> Any:
         if not isinstance(node, Loop):
             return super().of_node(node, children)
-        if node not in self._references:  # its attempts do not tell superposed values apart
+        # A loop has no reference if its own outcomes are the same for all superposed values. Only
+        # its children can then leak.
+        if node not in self._references:
             if np.isscalar(children) and children == 0:
                 return 0.0
             return overlaps.over_all_attempts(node.success_probability(self._angles), 0.0, children)

@@ -23,14 +23,17 @@ Figure = Callable[[Array], float]
 # Work is counted in arithmetic operations, of which a CPU second holds about 3e8.
 _WORK_PER_MS = 3e5
 _WORK_TO_PROVE = 1.2e9  # after this much, a figure is left as an estimate
-_WORK_WITHOUT_LIMIT = 4e8  # the same where no error was asked for, so that nothing hangs on it
+# The same where no error was asked for. It is less, since no refusal depends on the result.
+_WORK_WITHOUT_LIMIT = 4e8
 _WORK_TO_TIGHTEN = 1e8  # once it is proved, on bringing the bound close to the real maximum
 _WORK_AFTER_A_MISS = 1e8  # on finding its peak and any others, for the next build to aim at
 _WITHIN_REACH = 30  # times the limit: a bound that a little more work is likely to bring below it
 _OVERRUN = 3e8  # how far a batch of cells that has begun may run over
 _CLOSE = 1.002  # times the worst value seen: a bound that is worth no more work
 _ROUNDING = 1e-14
-_LOOSE = 1.5  # with no limit to meet, a bound this far above the samples says less than they do
+# With no error to meet, a proved bound is reported only within this factor of the samples. A looser
+# one would tell the user less than the estimate does.
+_LOOSE = 1.5
 
 
 @dataclass(frozen=True)
@@ -99,7 +102,8 @@ def _room(figure: Figure, sides: Array, aim: float) -> Array:
         return 2**low
 
     alone = np.array([furthest(unit) for unit in np.eye(len(sides))])
-    # A side that hardly matters by itself would otherwise take the others' room.
+    # `alone` is how far each side could rise if the others stayed put. Scaling all of those by one
+    # factor shares the room fairly, also with a side that has little effect on the figure.
     return alone * min(furthest(alone), 1.0)
 
 

@@ -103,7 +103,8 @@ def _in_totals(goal: Node, totals: Mapping[Any, _Total]) -> Node:
     """`goal`, with a sum in place of each argument, or part of its function, that equals one."""
     assert isinstance(goal, Goal)
     trace, numbers = _traced(goal)
-    # Rounding is checked at both its extremes, between which a test for equality could hide.
+    # A rounded sum is checked only at its lowest and its highest value. A test for equality could
+    # be true just between those two, so a function that has one must not be rounded.
     may_round = not isinstance(goal.function, UserFunction)
     if trace:
         may_round = not any(term.op in (np.equal, np.not_equal) for term in trace.order)

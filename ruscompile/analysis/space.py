@@ -21,11 +21,11 @@ Missed = Sequence[Point]
 
 COARSE = 1100  # points that steer a search
 FINE = 66_100  # points behind a reported figure; 257² and 2^16 both fit
-_VALUES_IN_MEMORY = 1 << 22  # over all the expressions of one batch: 32 MB
+VALUES_IN_MEMORY = 1 << 22  # over all the expressions of one batch: 32 MB
 # What a sweep reports to the build's allowance: the overhead of one array operation, and its time
 # for each value. They are round figures that were checked against timed builds.
 _MS_PER_OPERATION, _MS_PER_VALUE = 0.012, 1e-5
-# Work is points times array operations, at about 10 ns each.
+# The most points times array operations, at about 10 ns each, in one sweep and in one listing.
 _WORK_PER_SWEEP = 1 << 26
 _WORK_PER_LISTING = 1 << 31
 _CLIMBERS = 128  # starts of the local search; more find a narrow peak more surely, and take longer
@@ -175,7 +175,7 @@ def affordable(budget: int, work: int) -> int:
 def sweep(measure: Callable[[Points], Any], points: Points, work: int) -> Array:
     """`measure` on flat `points`, in pieces that bound the memory. Its last axis runs over them."""
     pieces = []
-    for piece, length in _chunks(points, max(_VALUES_IN_MEMORY // work, 256)):
+    for piece, length in _chunks(points, max(VALUES_IN_MEMORY // work, 256)):
         spend(work * (_MS_PER_OPERATION + _MS_PER_VALUE * length))
         check()
         values = np.asarray(measure(piece))

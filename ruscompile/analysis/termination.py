@@ -11,7 +11,7 @@ from ruscompile.analysis.space import COARSE, Peak, Points, Space, affordable, s
 from ruscompile.errors import NotApplicableError
 from ruscompile.ir import Expr, Loop
 from ruscompile.ir.graph import inputs_of
-from ruscompile.limits import MIN_SUCCESS
+from ruscompile.limits import MIN_SUCCESS, QUICKLY_LISTED_BITS
 
 # A loop whose success probability falls below this on a coarse grid gets a careful search, since a
 # zero may hide between the points.
@@ -25,9 +25,8 @@ def _lowest_success(loop: Loop) -> Peak:
         return -loop.success_probability(evaluate.angles(points, stored=True))
 
     space = Space(inputs_of(loop))
-    peak = space.maximum(
-        doubt, evaluate.work, 1 << 20 if space.size <= 1 << 20 else 15 * COARSE, 60
-    )
+    most = 1 << QUICKLY_LISTED_BITS
+    peak = space.maximum(doubt, evaluate.work, most if space.size <= most else 15 * COARSE, 60)
     return Peak(-peak.value, peak.at)
 
 

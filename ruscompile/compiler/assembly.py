@@ -99,7 +99,10 @@ def _unequal_halves(
     fine = half
     if left_by(rough) + left_by(half) < error:
         fine = _solve(halved.replace(error=left_by(rough)), values, back_end)
-    if left_by(rough) + left_by(fine) < error:  # it needed the share of the gates as well
+    # The halves have together spent more than the nodes may, since `_solve` lets one that cannot
+    # meet its share take the error that was kept for synthesis. Too little would be left for the
+    # gates.
+    if left_by(rough) + left_by(fine) < error:
         return None
     return _joined(rough, fine, program)
 

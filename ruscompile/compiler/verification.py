@@ -25,7 +25,9 @@ from ruscompile.passes.shape import Context
 from ruscompile.passes.slice_insertion import insert_slices
 
 _MOST_BUILDS = 4  # each is a whole search; most misses are mended by the second
-_NEAR_MISS = 1.5  # times the error: one that a tighter aim mends, more than a new place does
+# A miss within this many times the error is best mended by aiming lower. For a larger one, it is
+# enough that the next build samples the place.
+_NEAR_MISS = 1.5
 _UNSEEN = 1e-9  # radians; a smaller difference from the samples is put down to rounding
 _SPARE = 0.99  # of the aim, so that the next build does not miss by a hair again
 
@@ -63,7 +65,8 @@ def resolve_verified(program: Program, context: Context, values: Mapping[Input, 
             solution, plan=replace(solution.plan, program=nodes, bound=outcome.bound)
         )
         if program.error is None:
-            # With no error to meet, a method may still have taken f for a plain rotation.
+            # There is no error to meet, but a method may have taken f for linear from samples that
+            # missed a narrow feature. If the check found far more error than they did, build again.
             if places or outcome.approximation.error <= 2 * sampled + _UNSEEN:
                 return solution
         elif outcome.bound.total > program.error:
@@ -107,7 +110,8 @@ def _verified(
     if whole.bound.evidence != "grid":
         is_better = here.bound.total <= limit and here.bound.evidence != "grid"
         return replace(whole, bound=here.bound) if is_better else whole
-    # Saved nodes still serve the whole domain, so they keep its error, unless this one is larger.
+    # The saved nodes can be used on the whole domain, so they keep the error that was found for all
+    # of it, or that at these values if it is larger.
     error = max(whole.approximation.error, here.approximation.error)
     return replace(here, approximation=replace(whole.approximation, error=error))
 
@@ -140,15 +144,17 @@ def _checked(
         sampled = error_bound(plan.program.replace(approximation=spent), fixed, missed=missed)
         if limit and sampled.total > limit and sampled.leak_evidence != "grid":
             return _Outcome(spent, sampled, places)
-    # An estimate of the angle makes the whole an estimate. Only a cache then needs a closer look.
+    # If the angle is only an estimate, so is the whole bound, and proving the leak would gain
+    # nothing. A cache is still checked, since the samples try only a few of its errors.
     is_moot = spent.evidence == "grid" and not sampled.cache_failure
     if sampled.leak_evidence != "grid" or is_moot or spent.error > (limit or 1.0):
         return _Outcome(spent, sampled, places)
     leak = check_leak(plan.program.replace(approximation=spent), limit, fixed)
     if leak.bound.leak_evidence != "grid" and leak.bound.total <= (limit or 1.5 * sampled.total):
         return _Outcome(spent, leak.bound, places)
-    # The proof's references may be poorer than those of the samples, so its figure shows no miss.
-    # But its worst place may, once the samples include it.
+    # The proof gave too large a figure. That does not show a miss, since the proof measures the
+    # leak against fixed references, which may be poorer than those that the samples choose. So
+    # sample again, with the proof's worst place included.
     missed = [*missed, leak.place]
     sampled = error_bound(plan.program.replace(approximation=spent), fixed, missed=missed)
     least = combined(plan.program.replace(approximation=spent))(0.0, leak.cache_effect, "grid")

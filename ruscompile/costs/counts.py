@@ -32,7 +32,9 @@ def step_counts(step: Step) -> Counts:
             return Counts(measurements=2 - 2.0 ** (1 - len(step.digits)))
         case Call() if step.block.loop:  # a measurement raises the flag before the first attempt
             return Counts(measurements=step.times)
-        case If():  # always Clifford. On two qubits it follows the undoing of an AND, at even odds
+        # A conditional gate is always Clifford. One on two qubits is the CZ that follows the
+        # measurement of an AND, and runs half of the time.
+        case If():
             return Counts(two_qubit_gates=(len(step.wires) == 2) / 2)
     return Counts()
 

@@ -45,7 +45,8 @@ def quantile(tree: CostTree, odds: Odds, prices: Counts, ceiling: float) -> floa
     if span <= 1e-9 * ceiling:
         return ceiling
     unit = 1.0 if is_whole and span < _MOST_LEVELS - 1 else span / (_MOST_LEVELS - 1)
-    # Every failure is rounded up, so fit the unit to the cost of the loop that fails most often.
+    # The cost of each failed attempt is rounded up to whole units, and those roundings add up. So
+    # choose a unit that exactly divides the cost of the attempt that fails most often.
     failures = {least[b]: runs[b] * (1 - odds[b.loop]) for b in blocks if b.loop}
     if (usual := max(failures, key=failures.__getitem__, default=0.0)) >= unit:
         unit = usual / math.floor(usual / unit)

@@ -14,13 +14,13 @@ from ruscompile import work
 from ruscompile.errors import AccuracyError, RuscompileError
 from ruscompile.gate_sets.rings import UNIT, turned_position, value
 from ruscompile.gate_sets.words import (
-    EIGHTH,
     POWER_OF_GATE,
     T_POWERS,
     count_t,
     multiply_out,
     nearest_eighths,
 )
+from ruscompile.ir.steps import EIGHTH
 
 # Before this version, gridsynth_rz panics on some of the later calls in one process.
 _OLDEST_QISKIT = (2, 5, 2)

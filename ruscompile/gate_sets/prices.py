@@ -13,7 +13,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ruscompile.gate_sets.gadgets import mending, modelled_cost
-from ruscompile.gate_sets.words import EIGHTH
+from ruscompile.ir.steps import EIGHTH
 
 DEFAULT_ERROR = 1e-8  # what rotations are priced and synthesised at when a program has no `error`
 TYPICAL_ANGLE = 0.3  # stands for any rotation that is neither small nor a multiple of π/8

@@ -12,8 +12,6 @@ import mpmath
 from ruscompile.errors import RuscompileError
 from ruscompile.gate_sets.rings import ONE, ZERO, Cyclotomic, add, subtract, times_omega
 
-EIGHTH = math.pi / 8  # a T gate is exp(-i·EIGHTH·Z), up to a phase
-
 # The gates for T^0 to T^7, and the power of T that each diagonal gate is.
 T_POWERS = ((), ("t",), ("s",), ("s", "t"), ("z",), ("z", "t"), ("sdg",), ("tdg",))
 POWER_OF_GATE = {gates[0]: power for power, gates in enumerate(T_POWERS) if len(gates) == 1}

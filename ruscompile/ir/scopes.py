@@ -141,7 +141,9 @@ class Scope(Unmeasured):
         return self.derive(*ranks)
 
     def enclosure(self, angles: Angles, cells: Cells) -> Any:
-        # The body was bounded for the results that `on_cells` held, which may change within a cell.
+        # The body was bounded with each result held at its value for the cell's first input. If a
+        # result changes within a cell, that bound is void, and an infinite one makes the proof
+        # split the cell.
         changes = np.any(np.not_equal(self.at_end(cells, 0), self.at_end(cells, 1)), axis=0)
         return cells.zero.like(angles[self.body]).widened(np.where(changes, np.inf, 0.0))
 
@@ -149,7 +151,8 @@ class Scope(Unmeasured):
         return f"{type(self).__name__}: {', '.join(result.name for result in self.results)}"
 
     def circuit(self, site: Site) -> list[Step]:
-        # The undoing names other scratch wires, so that the body may have the qubits in between.
+        # The undoing uses scratch wires with other numbers than the computing. None is then live
+        # while the body runs, so lowering can lend their qubits to the body.
         compute, undo = self.compute(), inverse(self.compute(first=1 + MOST_SCRATCH))
         kept = [register for register in self.operands if register not in self.scrambled]
         steps = [

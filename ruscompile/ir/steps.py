@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ruscompile.ir.node import Node
 
 TARGET = 0
+EIGHTH = math.pi / 8  # a T gate is exp(-i·EIGHTH·Z), up to a phase
 _EIGHTH_TOLERANCE = 1e-11
 ROTATIONS = ("rx", "rz", "p")  # the gates that take an angle
 _INVERSES = {"s": "sdg", "sdg": "s", "t": "tdg", "tdg": "t"}

@@ -66,8 +66,9 @@ def scale(value: Any, factor: Any) -> Node:
     if isinstance(node, Signed):
         return node.replace(node=scale(node.node, number))
     is_whole = number == round(number)
-    # A goal is built at its scale. But a named method may not scale well, so there a whole
-    # multiple repeats the goal, and a sign alone never needs a new fit.
+    # A multiple of a goal is as a rule a new goal, built at that scale. Two whole multiples repeat
+    # the goal instead: any with a named method, which may be poor at large scales, and -1, which
+    # needs no new fit.
     if isinstance(node, Goal) and not (is_whole and (node.method != "auto" or abs(number) == 1)):
         return node.replace(scale=node.scale * number)
     if is_whole:

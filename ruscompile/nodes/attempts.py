@@ -50,7 +50,8 @@ class AncillaLoop(Loop):
 def polar(cos_part: Any, sin_part: Any) -> tuple[Any, Any]:
     """(amplitude, angle) of A - iBX. The angle is arctan(B / A), so the amplitude has a sign."""
     is_bounded = isinstance(cos_part, Enclosure) and cos_part.basis.period == np.pi
-    # Where a jump by π changes nothing, one sign can serve a whole cell of inputs.
+    # Reversing the sign moves the angle by π. Where that changes nothing, a whole cell of inputs
+    # takes the sign at its centre, so that its bounds have no jump in them.
     sign = np.where((cos_part.centre if is_bounded else cos_part) < 0, -1.0, 1.0)
     return sign * np.hypot(cos_part, sin_part), np.arctan2(sign * sin_part, sign * cos_part)
 

@@ -23,8 +23,9 @@ from ruscompile.ir.text import Printer
 from ruscompile.nodes.gearbox import UNDO_FAILURE, OfflineGB
 from ruscompile.nodes.par import PAR
 
-# A mending that is off by δ leaves the mean angle off by δ/2. The bound has no term for that, so it
-# counts as a lost weight. A loss L raises the bound by at least L/2, and this loses 1.5·δ.
+# A mending that is off by δ runs half of the time, and so moves the mean angle by δ/2. The bound
+# has no term for that, so it is counted as a lost weight of 1.5·δ. A loss L raises the bound by at
+# least L/2, which then covers the δ/2.
 _LOSS_PER_RADIAN = 1.5
 _LEAST_OVERLAP = 1e-12  # keeps the logarithm finite
 
@@ -58,8 +59,9 @@ class Mended(Node):
         )
 
     def runs(self, fresh: bool) -> list[ChildRun]:
-        # The turn measures just what it would on a fresh target. The mending runs half of the time,
-        # and the mean of 1 and its overlap c is at least √c, which is what half a run counts as.
+        # The turn makes the same measurements as on a fresh target. The mending runs only half of
+        # the time, so if its overlap is c, the mean overlap is (1 + c)/2. Counting it as half a run
+        # gives √c, which is never more, and so is safe.
         mending = [ChildRun(self.mend, False, 0.5)] if self.mend else []
         return [ChildRun(self.turn, True), *mending]
 

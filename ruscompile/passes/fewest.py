@@ -6,7 +6,8 @@ import math
 from collections.abc import Callable
 
 _LONGEST_STEP = 256.0  # as a factor on the count
-_MOST_GUESSES = 8  # after these, a law that has not converged gives way to bisection
+# After this many guesses from the power law, the search falls back on bisection.
+_MOST_GUESSES = 8
 
 
 def fewest(

@@ -63,7 +63,7 @@ def _on_used_targets(program: Program) -> list[OfflineGB]:
 
 def _ladder(first: OfflineGB, error: float, build: Callable[[Program], Node]) -> Node:
     """Half of `error` is for running out of rungs, and half for the doubled arguments."""
-    # The bound counts the chance 2^-rungs of running out about 1.4 times.
+    # The ladder runs out with the chance 2^-rungs, which raises the bound by about 1.4 times that.
     rungs = min(max(math.ceil(math.log2(2.8 / error)), 1), _MOST_RUNGS)
     largest = angle_range(first)[1]
     gearboxes = sum(2**rung * largest <= _LARGEST_GEARBOX for rung in range(1, rungs))
@@ -72,8 +72,10 @@ def _ladder(first: OfflineGB, error: float, build: Callable[[Program], Node]) ->
         times = 2**rung
         argument = None
         if rung <= gearboxes and isinstance(turns[-1], OfflineGB):
-            # A miss here moves the angle up to twice as far. That shows in this rung's mending and
-            # in the one above, for a loss of 6 times as much, but only in one of `times` runs.
+            # An error in this argument moves the rung's angle up to twice as far. The angle then
+            # fails to match both the rung above and the rung below, which the bound counts as a
+            # loss of 6 times as much. But this rung is reached in only one of `times` runs, so the
+            # tolerance grows with that.
             tolerance = min(times * error / (2 * 12 * gearboxes), _LOOSEST_ARGUMENT)
             argument = _doubled_argument(first.arg, times, tolerance, build)
         # Where no gearbox reaches the angle, an ancilla is turned by it and teleported in.

@@ -48,8 +48,9 @@ def optimise(program: Program, context: Context) -> Plan:
     error = program.error or 1.0
     is_unbalanced = plan.trace.of(balance).after == sliced.program
     if plan.bound.total > error and plan.bound.leak and is_unbalanced:
-        # The pass saw no need on its few points, but the full check does. Try first without the
-        # limit on qubits, so that a balancing that would not help is not blamed on the width.
+        # The balancing pass saw no need to act on its few points, but the full check shows too
+        # large a leak. So balance every loop. That is tried first without the limit on qubits, so
+        # that the refusal does not blame the width where balancing would not have helped anyway.
         retry = _finish(sliced, balance_every_loop, replace(context, max_qubits=None))
         if retry.bound.total <= error:
             plan = (

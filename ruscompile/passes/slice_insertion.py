@@ -110,7 +110,7 @@ class _SliceSearch:
         )
 
     def _left(self) -> float:
-        """The budget, less what no number of slices wins back."""
+        """The budget, less the error that would remain with any number of slices."""
         floor = approximation(self.program.expr, self.truth, quick=True, missed=self._missed).error
         floor += self.program.approximation.error
         if floor >= self.budget:
@@ -164,7 +164,7 @@ class _SliceSearch:
         return _SLACK if is_slow else 0.0
 
     def _fewest(self, counts_for: Callable[[int], Counts], start: int) -> Counts:
-        """Few points steer the search, and the full check has the last word."""
+        """The fewest slices: found first on few points, and then confirmed by the full check."""
         found: int | None = start
         for quick in (True, False):
 
@@ -210,7 +210,8 @@ class _SliceSearch:
         return counts
 
     def _refusal(self, best: float | None = None) -> AccuracyError:
-        # A figure within the budget came from a few points only, and the full check overturned it.
+        # A figure within the budget is no real best: it came from a few points, and the full check
+        # then found more.
         missing = (error for error in self._errors.values() if error > self.budget)
         best = min(best or min(missing, default=1.0), 1.0)
         missed = f"the error {self.budget:g} cannot be met: the best reached is {best:.3g}"

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ruscompile.gate_sets.gadgets.recipes import checked_price
-from ruscompile.gate_sets.words import EIGHTH, MOST_ROUNDING
+from ruscompile.gate_sets.words import MOST_ROUNDING
+from ruscompile.ir.steps import EIGHTH
 
 Array = NDArray[np.float64]
 

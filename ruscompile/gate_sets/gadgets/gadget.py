@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from ruscompile.gate_sets import rings
 from ruscompile.gate_sets.gadgets import grid, norm_equation
 from ruscompile.gate_sets.rings import ZERO, Cyclotomic
-from ruscompile.gate_sets.words import EIGHTH, T_POWERS, count_t, multiply_out
+from ruscompile.gate_sets.words import T_POWERS, count_t, multiply_out
+from ruscompile.ir.steps import EIGHTH
 
 
 @dataclass(frozen=True)

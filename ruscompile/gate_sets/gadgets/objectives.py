@@ -12,7 +12,7 @@ from collections.abc import Iterable
 
 from ruscompile.gate_sets.gadgets.grid import Candidate, Sector
 from ruscompile.gate_sets.gadgets.mending import failure_cost
-from ruscompile.gate_sets.words import EIGHTH
+from ruscompile.ir.steps import EIGHTH
 
 # Past this, the two outcomes of a gadget would do better to change places.
 _MOST_FAILURE = 0.5
@@ -60,7 +60,8 @@ class OneGadget(GadgetObjective):
         return self._cost(t_count, miss, failure) - self.cost
 
     def sector(self, t_count: int) -> Sector | None:
-        # A gadget that is dearer than a mending is never the last word, so it is not looked for.
+        # If a miss costs more than a mending does, plain gridsynth would beat that gadget. So the
+        # sector stops there.
         slack = min(self.cost - t_count, self.failure_cost)
         if slack < LEAST_GAIN:
             return None
@@ -114,7 +115,7 @@ class TwoGadgets(GadgetObjective):
             return None
         at_most_failure = (slack - _MOST_FAILURE * per_failure) / (1 - _MOST_FAILURE)
         half = math.asin(math.sqrt(min(max(slack, at_most_failure) / self._curvature, 1.0)))
-        # A miss that costs more than a mending is never part of the last word.
+        # As for one gadget, the sector stops where a miss would cost more than a mending.
         reach = _arcsine(math.sqrt(self.failure_cost / self.price))
         low, high = max(self._centre - half, -reach), min(self._centre + half, reach)
         return Sector(low, high, min(slack / per_failure, _MOST_FAILURE)) if low < high else None

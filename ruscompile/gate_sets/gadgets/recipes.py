@@ -116,7 +116,7 @@ def mixed_recipe(angle: float, price: float) -> Recipe:
     pair = TwoGadgets(price, known)
     enough = _balanced(pair.under, pair.over).cost(price) * (1 + _COIN_SHARE) + _COIN_T
     mixture = next(m for m in _coins(pair.under, pair.over) if m.cost(price) <= enough)
-    # At a low price, a bias can be cheaper than its cure.
+    # At a low price on error, one gadget with its bias can cost less than the pair that cancels it.
     alone = _Mixture.of((OneGadget(price, known).best, 1.0))
     best = min(alone, mixture, key=lambda choice: choice.cost(price))
     return _recipe(angle, best, mending.best_precision(price))

@@ -16,7 +16,8 @@ from ruscompile.gate_sets.gadgets.objectives import (
     OneGadget,
     TwoGadgets,
 )
-from ruscompile.gate_sets.words import EIGHTH, nearest_eighths
+from ruscompile.gate_sets.words import nearest_eighths
+from ruscompile.ir.steps import EIGHTH
 
 # Prices are searched in bands, so that a bisection on the price finds its gadgets in the cache.
 # A band is searched at both ends and in the middle. Wider bands mean fewer searches, and more

@@ -9,7 +9,8 @@ from ruscompile import work
 _THRIFT = 5_000.0
 _SEARCH = 12_000.0
 _ONE_PRUNING = 1_000.0  # about the least that it takes to prune a fit on 16 bits
-_OVERDRAFT = 20_000.0  # on pieces that have not been finished
+# A fit in pieces is abandoned once so much work has gone into pieces that are not finished.
+_OVERDRAFT = 20_000.0
 
 
 class FitAllowance:

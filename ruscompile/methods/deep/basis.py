@@ -11,11 +11,10 @@ from ruscompile.analysis.angles import angle_of
 from ruscompile.analysis.space import Points
 from ruscompile.ir import Angle, Node, Register, Rotation, Source
 from ruscompile.ir.expr import Array
-from ruscompile.methods.deep.relative_prices import RelativePrices
-from ruscompile.methods.series.term_prices import TermPrices
 from ruscompile.methods.series.tube import halved
 from ruscompile.nodes import Walsh
 from ruscompile.nodes.arithmetic import ZERO, repeated
+from ruscompile.nodes.series.estimate import TermPrices
 
 # The price, in rotations, of running a node that has a loop of its own. It is a guess, and only
 # weighs more layers against fewer.
@@ -31,7 +30,7 @@ class ArgumentBasis:
     the fitted function depends on.
     """
 
-    pricing: RelativePrices
+    pricing: TermPrices  # in rotations
     direction: tuple[float, ...]
     parts: tuple[Node, ...] = ()
     registers: tuple[Register, ...] = ()
@@ -41,7 +40,7 @@ class ArgumentBasis:
     where: tuple[int, int] = (0, 0)
 
     @staticmethod
-    def along(node: Node, pricing: RelativePrices) -> ArgumentBasis:
+    def along(node: Node, pricing: TermPrices) -> ArgumentBasis:
         """The basis whose position is the angle of `node`."""
         if not isinstance(node, Rotation):
             return ArgumentBasis(pricing, (0.0, 1.0), (node,), is_whole=True)
@@ -90,7 +89,7 @@ class ArgumentBasis:
 
     @property
     def _term_prices(self) -> TermPrices:
-        return self.pricing.terms.under(self.where[0].bit_count())
+        return self.pricing.under(self.where[0].bit_count())
 
     def node(self, weights: Array) -> Node:
         """The node that rotates by the sum of the features times `weights`."""
@@ -101,7 +100,7 @@ class ArgumentBasis:
         terms = [(1 << bit, c) for bit, c in enumerate(rest[len(self.parts) :]) if c]
         if self.parts or not (terms or (self.is_piece and constant)):
             return (Walsh(self.registers, terms, helpers=0) if terms else ZERO) + (plain + constant)
-        helpers = self.pricing.terms.helpers if self.is_piece else 0
+        helpers = self.pricing.helpers if self.is_piece else 0
         return Walsh(self.registers, [(0, constant), *terms], self.where, helpers)
 
 

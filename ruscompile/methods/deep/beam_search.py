@@ -20,8 +20,8 @@ from ruscompile.methods.deep.starts import FitProblem
 
 # For each round, (starts kept, steps of descent). More of either finds better minima, in more time.
 _ROUNDS = ((28, 20), (14, 20), (8, 25), (5, 35))
-# Valleys grow longer as the error shrinks, so take this fraction more steps for each digit of
-# accuracy past the sixth.
+# The smaller the error, the further a descent has to travel. So it takes this fraction more steps
+# for each digit of accuracy past the sixth.
 _STAMINA = 0.6
 # How many fits of each length are remembered as parents. More keep variety, and dilute the best.
 _ARCHIVE = 6
@@ -37,7 +37,8 @@ _FOURIER_LENGTH = 20
 _PEAK = 1.5
 # How much accuracy is given up to make attempts fail less often: see `_Misfit.reweigh`.
 _WORTH = 0.7
-# The weight of the tilt's cube. A larger one flattens the worst input, at the others' expense.
+# The residual of the tilt is tilt + _WALL · tilt³, so that its peaks count for more. A larger value
+# lowers the tilt at the worst input, and raises it at the others.
 _WALL = 2.0
 
 

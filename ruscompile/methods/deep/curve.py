@@ -13,12 +13,13 @@ from ruscompile.ir import Angle, Input, Node, Register
 from ruscompile.ir.expr import Array
 from ruscompile.ir.graph import inputs_of, reads_superposed
 from ruscompile.methods.deep.basis import ArgumentBasis
-from ruscompile.methods.deep.relative_prices import RelativePrices
+from ruscompile.nodes.series.estimate import TermPrices
 
 # How many inputs a fit is judged on. More find a narrow peak of the error, and take longer.
 _POOL = 1 << 13
-# A span of at most this many bits is evaluated once, in place of thousands of small calls.
-_TABLE_BITS = 16
+# A curve on at most this many bits is evaluated once at every input, and then looked up. That saves
+# thousands of small calls of the function.
+_REMEMBERED_BITS = 16
 # A curve that needs a polynomial of a higher degree than this is treated as not smooth.
 MOST_DEGREE = 96
 
@@ -57,7 +58,7 @@ class Curve:
     missed: Missed = ()
 
     @staticmethod
-    def of(truth: Node, position: Node, pricing: RelativePrices, missed: Missed = ()) -> Curve:
+    def of(truth: Node, position: Node, pricing: TermPrices, missed: Missed = ()) -> Curve:
         basis = ArgumentBasis.along(position, pricing)
         if basis.parts or len(basis.registers) > 1:
             return Curve(truth, basis, missed=missed)
@@ -97,7 +98,7 @@ class Curve:
         """The curve at each integer of its span, if fits will ask for single ones very often."""
         assert self.span
         start, bits = self.span
-        if self.is_listed or bits > _TABLE_BITS:
+        if self.is_listed or bits > _REMEMBERED_BITS:
             return np.zeros(0)
         integers = np.arange(start, start + (1 << bits))
         return angle_of(self.truth, {self.basis.registers[0]: integers}) / self.slices

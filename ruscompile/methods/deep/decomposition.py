@@ -1,4 +1,10 @@
-"""Writing a goal as a sum of terms that each depend on one number only."""
+"""Writing a goal as a sum of terms that each depend on one number only.
+
+A gearbox fits a function of one number. If the goal reads one input, or one affine mix, that is the
+number. Otherwise f is probed at random points. Mixed differences show which arguments interact. A
+group of those is a function of one weighted sum if all its gradients are parallel, and else must be
+a sum of products, each of which is a difference of two squares.
+"""
 
 from __future__ import annotations
 

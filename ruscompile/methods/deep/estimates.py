@@ -1,4 +1,7 @@
-"""Guesses at a gearbox's length and price, made before any search. They only order the work."""
+"""Guesses at a gearbox's length and price, made before any search. They only order the work.
+
+Once it is fitted, a gearbox is priced by `GearboxWeights.price`, beside the code that builds it.
+"""
 
 from __future__ import annotations
 
@@ -47,6 +50,6 @@ def least_price(curve: Curve, error: float, length: float) -> float:
     in_direct = sizes * np.ptp(curve.pool.values) > 1
     prices = basis.prices.copy()
     if basis.bits:
-        prices[-basis.bits :] *= basis.pricing.by_size(sizes[-basis.bits :] * error)
+        prices[-basis.bits :] *= basis.pricing.shares(sizes[-basis.bits :] * error)
     layer = float(in_layers @ prices) + 0.7 + basis.overhead
     return length * layer + float(in_direct @ prices) * (not basis.is_whole)

@@ -1,4 +1,9 @@
-"""The cheapest single gearbox for a curve: lengthen until the error is met, shorten, and prune."""
+"""The cheapest single gearbox for a curve: lengthen until the error is met, shorten, and prune.
+
+The cost is about in proportion to the length, and a short fit is the best start for a longer one.
+So lengths are tried from the shortest up, each with few starts. Once one meets the error, the
+lengths just below it are searched harder, and the cheapest fits are pruned.
+"""
 
 from __future__ import annotations
 
@@ -20,12 +25,13 @@ from ruscompile.methods.deep.weights import GearboxWeights
 
 # A longer gearbox would take minutes to fit.
 _MOST_LENGTH = 200
-# Up to this length a wide search pays, and freeing each bit's own weight can mend a larger miss.
+# Up to this length, a search with many starts pays. Polishing also mends a larger miss there, by
+# giving each bit its own weight.
 _SHORT = 12
 # Past the likely length, give up unless the error has halved within this many attempts.
 _PATIENCE = 5
-# With whole multiples only, a fast wave gains nothing until many W add up to it, so go on to this
-# many times the likely length.
+# A black box runs only a whole number of times in each W. A fast wave then takes many W to reach,
+# and the error does not fall until it is reached. So go on to this many times the likely length.
 _WHOLE_PATIENCE = 4
 # A rough fit is polished if it is within this many times the error. A larger factor finds some
 # shorter gearboxes, and wastes more polishing.
@@ -39,7 +45,8 @@ _RETRIES, _WIDE_RETRIES = 2, 4
 _HOPE = 30.0
 # How many of the cheapest forms are pruned. Pruning is slow, and seldom changes their order.
 _PRUNED = 2
-# With fewer bits, equally good fits prune alike, so pruning one of them is enough.
+# From this many bits, several equally good fits are pruned. With fewer, they all end at about one
+# price.
 _MANY_BITS = 13
 
 
@@ -125,7 +132,8 @@ class LengthSearch:
             elif stalled and length > likely * (_WHOLE_PATIENCE if curve.basis.is_whole else 1):
                 return
             stride = max(round(min(length / 8, max(likely, length) / 20)), 1)
-            # A long gearbox starts from a Fourier series, whose tilt only an even length can steer.
+            # A long gearbox starts from a Fourier series. That start can hold the tilt constant, as
+            # a superposed input needs, only at an even length.
             length += 2 * stride + (stride > 1 and curve.superposed and length % 2)
             too_dear = least_price(curve, self._error, length) * self._multiple > limit
             if too_dear or self._allowance.is_spent:

@@ -1,4 +1,9 @@
-"""Deep gearboxes, fitted to the function. Their cost grows as the logarithm of 1 / error."""
+"""The method "deep": fitted deep gearboxes, whose cost grows as the logarithm of 1 / error.
+
+In Clifford+T the fit and the synthesis of its rotations share the error. So the fit aims below what
+it is allowed, where that makes the rotations cheaper by more than its further layers cost. If that
+fit was quick, a second one tries a looser aim, and the cheaper of the two is kept.
+"""
 
 from __future__ import annotations
 
@@ -14,15 +19,14 @@ from ruscompile.methods.deep.curve import Curve
 from ruscompile.methods.deep.decomposition import needs_gradients
 from ruscompile.methods.deep.pieces import is_easy
 from ruscompile.methods.deep.planning import fit_goal
-from ruscompile.methods.deep.relative_prices import RelativePrices
 from ruscompile.methods.request import Method, Request
-from ruscompile.methods.series.term_prices import TYPICAL_ROTATIONS
+from ruscompile.methods.series.pricing import TYPICAL_ROTATIONS, term_prices
 
 _QUBITS = 2  # the target and the ancilla
 _MOST_HELPERS = 2  # for the conditions of pieces: one for the flag, and one for the work under it
-# For 1/a, a gearbox costs a little more than a Walsh series on 8 bits, and less than half on 16.
-# From this many bits it is tried first, which saves the Walsh search. A wrong guess costs only
-# time.
+# From this many bits, "auto" tries a gearbox before a Walsh series, whose search can then give up
+# early. For 1/a, a gearbox costs a little more than a series on 8 bits, and less than half on 16. A
+# wrong guess costs only time.
 _WIDE_BITS = 13
 _SHARES = (1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4)  # of the error, among which the fit's own is chosen
 # A gearbox has a whole number of layers, so a looser aim sometimes saves a whole one. A second fit
@@ -46,7 +50,7 @@ def synthesise(request: Request) -> Node:
 
 def _fitted(request: Request, aim: float, allowed: float) -> tuple[Node, float]:
     helpers = request.spare_qubits(_QUBITS, _MOST_HELPERS)
-    prices = RelativePrices.of(request.prices, request.synthesis_error(aim), helpers)
+    prices = term_prices(request.prices, request.synthesis_error(aim), helpers)
     return fit_goal(request.goal, aim, allowed, prices, request.cost_limit, request.missed)
 
 
@@ -67,8 +71,8 @@ def _is_favourite(request: Request) -> bool:
         return False
     if not isinstance(inputs[0], Register) or inputs[0].bits < _WIDE_BITS:
         return False
-    prices = RelativePrices.of(request.prices, request.error, 0)
-    curve = Curve.of(request.goal, Rotation(inputs[0]), prices)
+    prices = term_prices(request.prices, request.error, 0)
+    curve = Curve.of(request.goal, Rotation(inputs[0]), prices.in_rotations())
     return curve.bend > request.error * 2 ** (_WIDE_BITS - 4) and is_easy(curve, request.error)
 
 

@@ -1,4 +1,8 @@
-"""From a goal to nodes: share the error among its terms, and choose how to build each."""
+"""From a goal to nodes: share the error among its curves, and choose how to build each.
+
+A curve can be one stack of gearboxes, or a table, or pieces. A fit takes seconds, so each way first
+gets a guessed price. The likelier is fitted first, and the other only if its guess could still win.
+"""
 
 from __future__ import annotations
 
@@ -16,18 +20,19 @@ from ruscompile.methods.deep.allowance import FitAllowance
 from ruscompile.methods.deep.curve import MOST_DEGREE, Curve
 from ruscompile.methods.deep.decomposition import terms_of
 from ruscompile.methods.deep.estimates import likely_price
-from ruscompile.methods.deep.pieces import Outline, Splitter, is_easy
-from ruscompile.methods.deep.relative_prices import RelativePrices
+from ruscompile.methods.deep.pieces import CurvePiece, Splitter, is_easy
 from ruscompile.methods.deep.stacking import BuiltCurve, fit_stack
 from ruscompile.nodes.arithmetic import ZERO
+from ruscompile.nodes.series.estimate import TermPrices
 
 # A fit may turn out this many times cheaper than its guessed price, so it is tried unless the guess
 # exceeds the price to beat by more. A larger factor misses fewer winners, and runs more losers.
 _LUCK = 2.0
 # The same for a set of pieces, where the errors of the guesses partly cancel.
 _SLACK = 1.3
-# Fitting many pieces takes seconds, and they tend to cost more than their guess: 13,070 T gates
-# against 11,600 for the reciprocal of a 16-bit integer. So there is less slack against a rival.
+# The same against the cost of another method. It is smaller, because fitting many pieces takes
+# seconds, and they tend to cost more than their guess: 13,070 T gates against 11,600 for the
+# reciprocal of a 16-bit integer.
 _SLACK_FOR_RIVAL = 1.1
 
 
@@ -35,17 +40,18 @@ def fit_goal(
     goal: Goal,
     error: float,
     allowed: float,
-    prices: RelativePrices,
+    prices: TermPrices,
     cost_limit: float,
     missed: Missed,
 ) -> tuple[Node, float]:
     """Nodes within `error` of `goal`, or failing that within `allowed`, and about their T gates."""
     if not inputs_of(goal):
-        return Rotation(float(angle_of(goal, {})[0])), prices.unit
+        return Rotation(float(angle_of(goal, {})[0])), prices.rotation
     with threadpool_limits(1):
-        curves = [Curve.of(term.truth, term.position, prices, missed) for term in terms_of(goal)]
+        pricing = prices.in_rotations()
+        curves = [Curve.of(term.truth, term.position, pricing, missed) for term in terms_of(goal)]
         shares = _shares(curves, error)
-        limit = cost_limit / prices.unit
+        limit = cost_limit / prices.rotation
         later = [_least_price(curve, share) for curve, share in zip(curves, shares, strict=True)]
         total: Node = ZERO
         price = 0.0
@@ -62,7 +68,7 @@ def fit_goal(
                 raise _refusal(goal, curve, allowed, min(allowed - most + built.error, 1.0))
             allowance.note_success()
             total, price = total + built.node, price + built.price
-    return total, price * prices.unit
+    return total, price * prices.rotation
 
 
 def _shares(curves: list[Curve], error: float) -> list[float]:
@@ -89,9 +95,9 @@ def _fit_curve(
     def lowest() -> float:
         return min([limit, *(built.price for built in found if built.error <= error)])
 
-    def try_pieces(outline: Outline) -> None:
-        may_win = outline.price < min(_SLACK * lowest(), _SLACK_FOR_RIVAL * limit)
-        if may_win and (built := splitter.build(outline, lowest())):
+    def try_pieces(piece: CurvePiece) -> None:
+        may_win = piece.best_cost < min(_SLACK * lowest(), _SLACK_FOR_RIVAL * limit)
+        if may_win and (built := splitter.build(piece, lowest())):
             found.append(built)
 
     def try_whole(most: float) -> None:
@@ -101,11 +107,11 @@ def _fit_curve(
         if may_win and not (found and allowance.is_past_thrift):
             found.append(fit_stack(curve, error, most, allowance))
 
-    if pieces.price < likely:
+    if pieces.best_cost < likely:
         try_pieces(pieces)
         try_whole(lowest())
     else:
-        try_whole(min(limit, _SLACK * pieces.price))
+        try_whole(min(limit, _SLACK * pieces.best_cost))
         is_met = any(built.error <= error for built in found)
         try_pieces(
             splitter.without_gearbox(curve) if is_whole_best and found and not is_met else pieces

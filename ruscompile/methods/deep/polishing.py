@@ -1,4 +1,9 @@
-"""Refitting a gearbox for its largest error, and measuring that error at the worst inputs."""
+"""Refitting a gearbox for its largest error, and measuring that error at the worst inputs.
+
+The beam search fits in least squares, on few points, with all the bits of a register in their
+natural ratio. Here every weight is set free, and the fit minimises ever higher powers of the error,
+leak included. The worst inputs of each round join the points of the next.
+"""
 
 from __future__ import annotations
 
@@ -17,16 +22,16 @@ from ruscompile.methods.deep.descent import descend
 from ruscompile.methods.deep.palindrome import Response, differentiate
 from ruscompile.methods.deep.weights import CENTRE, DIRECT, GearboxWeights
 
-# The angle's misfit and the leak share one error. With this leak, the bound in `FitTask.bound`
-# leaves the angle a little more than its share. A larger leak lets the tilt vary more, and asks for
-# a more exact angle.
+# On a superposed register, the misfit of the angle and the leak both count toward the error. These
+# are their usual shares, which together just meet `FitTask.bound`. A larger share for the leak lets
+# the tilt vary more, but then the angle must be more exact.
 ANGLE_SHARE, _LEAK_SHARE = 0.75, 0.24
-# A rough fit that leaks more than usual may keep up to this share for it.
+# If a rough fit already leaks more than the usual share, the leak may keep up to this share.
 _MOST_LEAK_SHARE = 0.7
 # The leak is estimated here from the range of the tilt alone, so allow for 3% more.
 _LEAK_MARGIN = 1.03
 # Where inputs are only sampled, the compiler's own check looks at other points, and adds 1%.
-_GRID_MARGIN = 1.03
+_SAMPLING_MARGIN = 1.03
 # Outside its piece a gearbox has no tilt, so a tilt that is not centred on 0 leaks against every
 # other piece. This is how many others are allowed for.
 _OTHER_PIECES = 8
@@ -80,8 +85,8 @@ class FitTask:
         if not self.curve.superposed:
             return angle
         low, high = float(misses.tilt.min()), float(misses.tilt.max())
-        # The worst angle and the worst leak may lie in different pieces, so each keeps to fixed
-        # shares.
+        # The worst angle and the worst leak may lie in different pieces, and the bound takes both.
+        # So a piece cannot trade one against the other, and must keep each within its own share.
         if self.curve.basis.is_piece:
             low, high = min(low, 0), max(high, 0)
             leak = ((high - low) ** 2 + _OTHER_PIECES * (high + low) ** 2) / 4
@@ -106,7 +111,7 @@ class FitTask:
             worst.append(peaks.take(sizes > 0.8 * sizes.max() - 1e-9).points)
         misses = Response(*map(np.concatenate, zip(*found, strict=True)))
         points = {source: np.r_[column, worst[1][source]] for source, column in worst[0].items()}
-        error = self.bound(misses) * (1 + 1e-3 if curve.is_listed else _GRID_MARGIN)
+        error = self.bound(misses) * (1 + 1e-3 if curve.is_listed else _SAMPLING_MARGIN)
         return WorstCase(error, float(np.abs(misses.tilt).max()), curve.sample(points))
 
     def _sizes(self, gearbox: GearboxWeights, misses: Response) -> tuple[Array, Array]:
@@ -220,11 +225,11 @@ def measured(curve: Curve, gearbox: GearboxWeights, error: float, allowance: Fit
     """`gearbox` as it is, with its worst case and the task on which it can be refitted."""
     sample = _training_sample(curve, int(gearbox.free.sum()))
     misses = gearbox.misses(sample)
-    # Leave the tilt some headroom, or a refit would give up accuracy to lower one that is low
-    # enough.
+    # The cap lies above the present tilt. At a tighter one, a refit would give up accuracy to lower
+    # a tilt that is already low enough.
     cap = max(float(np.abs(misses.tilt).max()), LEAST_CAP) * (1.7 if curve.superposed else 1.15)
     task = FitTask(curve, error, sample, cap, allowance)
-    # A fit that found it cheaper to leak keeps that share of the error.
+    # The search may have traded a larger leak for a better angle. Keep its split of the error.
     if not curve.basis.is_piece:
         share = 1.1 * float(np.ptp(misses.tilt) / 2) ** 2 / max(task.bound(misses), error)
         task = replace(task, leak_share=min(max(share, _LEAK_SHARE), _MOST_LEAK_SHARE))

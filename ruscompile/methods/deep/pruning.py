@@ -1,7 +1,9 @@
 """Spending a fit's spare accuracy on fewer rotations.
 
-Each bit has its own weight in each argument. A low bit needs the function's slope to few digits,
-so most layers can do without it. A constant is free at a multiple of π/8.
+Each bit has its own weight in each argument, and each weight costs a rotation. A low bit needs the
+function's slope to few digits, so most layers can do without it. A constant costs no rotation at a
+multiple of π/8. Stepwise regression on a linear model picks the weights whose loss the others can
+best make up for, and polishing then shows whether the error is still met.
 """
 
 from __future__ import annotations
@@ -33,14 +35,15 @@ _HOPELESS = 0.6
 _MOST_STAGES = 30
 # Dropping large weights stops after this many failures, each of which costs a whole polish.
 _SETBACKS = 3
-# The choice of weights rests on a linear model, which holds for small moves only. Moves are
-# penalised by this over √error, so that their squares stay near the error.
+# The choice of weights rests on a linear model, which holds for small moves only. So each move is
+# penalised, by this divided by √error. That keeps its square, which the model leaves out, near the
+# error.
 _STIFF = 0.05
 # The penalty when a large weight is dropped, and the others have to move far.
 _LOOSE = 3.0
 # With more bits than this, only constants are tried as large weights to drop.
 _FEW_BITS = 10
-# The penalty is at least this over the error. With less, rounding swamps the regression's table.
+# The penalty is at least this divided by the error. With less, rounding swamps the regression.
 _CONDITION = 3e-6
 
 
@@ -89,7 +92,8 @@ def _drop_small_weights(fit: Fit) -> Fit:
 def _drop_large_weights(fit: Fit) -> Fit:
     """Remove large weights, such as constants, and let the whole fit move along its valley."""
     tried = np.zeros_like(fit.gearbox.free)
-    # Among many bits, a failed try is slow, and a constant is the likelier success.
+    # On a wide register each failed try is slow, and a constant is likelier to go than the weight
+    # of a bit. So the bits are marked as already tried.
     tried[:, 1 + len(fit.gearbox.basis.parts) :] = fit.gearbox.basis.bits > _FEW_BITS
     setbacks = 0
     allowance, has_bits = fit.task.allowance, fit.gearbox.basis.bits

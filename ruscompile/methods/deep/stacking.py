@@ -1,4 +1,9 @@
-"""Gearboxes in a row for one curve: one alone, one repeated, or one and then its correction."""
+"""Gearboxes in a row for one curve: one alone, one repeated, or one and then its correction.
+
+A curve that strays far from a line is hard to fit, so a gearbox for 1/r of it is repeated r times.
+If a fit ends just short of the error, a second gearbox takes the remainder. That is tried only with
+no superposed register, since it would not undo the leak of the first.
+"""
 
 from __future__ import annotations
 

@@ -10,13 +10,12 @@ import numpy as np
 from ruscompile.analysis.angles import wrapped
 from ruscompile.ir import Node
 from ruscompile.ir.expr import Array
+from ruscompile.ir.steps import EIGHTH
 from ruscompile.methods.deep.basis import ArgumentBasis
 from ruscompile.methods.deep.curve import Curve, CurvePoints
 from ruscompile.methods.deep.palindrome import Response, respond, unwrapped
 from ruscompile.nodes import DeepGB
 
-# A rotation by a multiple of this needs no synthesis: it is a Clifford gate, or one T gate.
-FREE_ANGLE = math.pi / 8
 DIRECT, CENTRE = -2, -1
 
 
@@ -95,7 +94,7 @@ class GearboxWeights:
 
     def nearest_free(self) -> Array:
         """For each weight, the nearest value that costs no rotation."""
-        spacing = np.full(len(self.weights), FREE_ANGLE)
+        spacing = np.full(len(self.weights), EIGHTH)
         spacing[self.depth - 1] /= 1 + self._merges
         nearest = np.zeros_like(self.weights)
         nearest[:, 0] = np.round(self.weights[:, 0] / spacing) * spacing
@@ -105,7 +104,7 @@ class GearboxWeights:
         """What each weight adds to one attempt, if it is not at its nearest free value."""
         prices = np.outer(self.uses, self.basis.prices)
         prices[self.depth : DIRECT, 0] = self.uses[self.depth : DIRECT]
-        factors = self.basis.pricing.by_size(self.weights)
+        factors = self.basis.pricing.shares(self.weights)
         if self.basis.is_whole:
             factors[:, 1] = np.abs(self.weights[:, 1])
         return prices * factors

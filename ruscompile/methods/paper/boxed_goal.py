@@ -1,4 +1,8 @@
-"""A goal as a function on a box, and the choice of a polynomial that is near enough to it."""
+"""A goal as a function on a box, and the choice of a polynomial that is near enough to it.
+
+Polynomials are tried in rising order, since each order costs more than the last. The first is taken
+that leaves a good share of the error for the slices of its circuit.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""From a polynomial in some arguments to a formula that converges to it under slicing."""
+"""From a polynomial in some arguments to a formula that converges to it under slicing.
+
+Each monomial's circuit is right only to lowest order, so Algorithm 1 adds terms that cancel the
+higher ones, as far as the error needs. Slicing shrinks those orders too, so more slices need fewer
+corrections. The search tries powers of two for the first number of slices, and keeps the cheapest.
+"""
 
 from __future__ import annotations
 

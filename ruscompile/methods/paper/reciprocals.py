@@ -165,7 +165,8 @@ def _newton_plan(request: Request, shifted: _Shifted) -> tuple[int, float]:
 
 
 def _cache(node: Node, error: float, budget: float, centre: float) -> Cache:
-    # On a superposed input the cache is uncomputed too, which makes a miss count about five times.
+    # On a superposed input the cache must also be uncomputed. The bound then counts its chance of a
+    # miss about five times over, so that chance must be five times smaller.
     try:
         return Cache(node, error, budget / (30 if reads_superposed(node) else 6), centre)
     except RuscompileError as refusal:

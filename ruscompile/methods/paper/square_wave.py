@@ -1,4 +1,8 @@
-"""A function of one input as a staircase, summed from nested gearboxes."""
+"""A function of one input as a staircase, summed from nested gearboxes.
+
+A deeply nested gearbox is nearly a square wave. The cost grows faster than the square of the number
+of waves, so the search takes the fewest whose staircase meets the error.
+"""
 
 from __future__ import annotations
 
@@ -51,8 +55,10 @@ def synthesise(request: Request) -> Node:
     if boxed.factor is None:
         stairs = _Staircase(request, boxed, boxed.function, 1.0)
         return stairs.nodes(_scalable(request, boxed.args[0]))
-    # With arctan(1 / (1 - y)) from the waves, a PAR multiplies by the power of two, and only that
-    # needs slicing. The tangent is at most 5 times as steep as the angle, and only where a > 2.
+    # This is the reciprocal of an integer. The waves give arctan(1 / (1 - y)), and a PAR multiplies
+    # its tangent by the power of two, so only the PAR needs slicing. The tangent magnifies the
+    # error of the waves up to 5 times, but that much only where a > 2 and the power of two is
+    # small. So their error is weighted by 3.
     gain = boxed.function(0.0)
     stairs = _Staircase(request, boxed, lambda y: np.arctan(1 / (1 - y)), 3 * abs(gain))
     runs = math.ceil(abs(gain))
@@ -69,7 +75,8 @@ def synthesise(request: Request) -> Node:
 def _scalable(request: Request, arg: Node) -> Node:
     if is_divisible(arg):
         return arg
-    # Each wave takes another multiple of the argument, so even a goal is better stored once.
+    # Each wave takes a different multiple of the argument. A goal would have to be built anew for
+    # each, so it too is stored in a Cache.
     (low, high), function = BoxedGoal.of(request).ranges[0], request.goal.function
     reader = request.goal.replace(function=lambda x: function(np.clip(x, low, high)))
     return divisible(request, reader, arg, "A square wave", keep_goals=False)

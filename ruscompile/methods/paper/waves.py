@@ -21,7 +21,7 @@ _SINGULAR = 1e-10
 # A wave that is taller than this would need more runs than a Repeat can count exactly.
 _MOST_RUNS = 1e12
 # Points times waves in one batch, which is 8 MB.
-_VALUES_IN_MEMORY = 1 << 20
+_LEVELS_AT_ONCE = 1 << 20
 _MS_PER_LEVEL = 1e-4  # of one wave at one point, which takes about ten array operations
 
 
@@ -82,7 +82,7 @@ class Waves:
         """What `nodes` gives. It differs from the linear system while a wave is flipping."""
         gammas, runs = self._split(heights)
         parts = []
-        for piece in np.array_split(x, 1 + len(x) * self.count // _VALUES_IN_MEMORY):
+        for piece in np.array_split(x, 1 + len(x) * self.count // _LEVELS_AT_ONCE):
             weight = (np.sin(gammas) * np.sin(self._levels(piece))) ** 2
             parts.append(np.arctan2(weight, 1 - weight) @ runs)
         return np.concatenate(parts) - heights.sum()

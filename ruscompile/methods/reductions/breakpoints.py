@@ -17,14 +17,16 @@ from ruscompile.ir.expr import Array
 from ruscompile.methods.reductions.surface import Surface
 
 MOST_BREAKS = 15  # their pieces are counted in four ancillas
-# A constant piece shows a break at order 1 with only two points, and a cubic one needs order 4.
+# The orders of the differences. Between constant pieces, order 1 shows a break from only two
+# points. Between cubic ones it takes order 4.
 _ORDERS = (1, 2, 3, 4)
-# Straddling differences over their neighbours. The cusp of a square root reaches about 100, and a
-# kink between two smooth pieces passes this on any register of 5 bits or more.
+# A break is where the differences that straddle it are this many times those beside it. The cusp of
+# a square root reaches about 100, and a kink between two smooth pieces passes this on any register
+# of 5 bits or more.
 _CONTRAST = 300
 # The first look at a lone register takes all its values up to 16 bits, as a series would.
 # Beyond that it takes fewer, in case f is slow. It misses breaks that are under 5 points apart.
-_LISTED_BITS, _FIRST_LOOK_BITS = 16, 14
+_WHOLE_LOOK_BITS, _SPARSE_LOOK_BITS = 16, 14
 _LINE_BITS = 10  # the same for each line through several registers
 _LINES = 12
 _ZOOM_BITS = 4
@@ -36,7 +38,7 @@ def breaks_along(surface: Surface, index: int) -> list[int]:
     """The first rank of each piece after the first, if it is the same on every line."""
     _, low, high = surface.dimensions[index]
     if len(surface.dimensions) == 1:
-        look_bits = _LISTED_BITS if surface.bits <= _LISTED_BITS else _FIRST_LOOK_BITS
+        look_bits = _WHOLE_LOOK_BITS if surface.bits <= _WHOLE_LOOK_BITS else _SPARSE_LOOK_BITS
         return _breaks(surface, low, high, look_bits, surface.noise)
     seen: Counter[int] = Counter()
     for through in surface.probes.T[: 2 * _LINES : 2]:

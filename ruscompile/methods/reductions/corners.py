@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,19 +22,20 @@ from ruscompile.ir.expr import Array
 from ruscompile.ir.inputs import offsets
 from ruscompile.ir.series import set_bits, walsh_transform
 from ruscompile.methods.reductions.leaves import walsh_parts
-from ruscompile.methods.reductions.series_cost import leading_bits, price_of, tube_around
 from ruscompile.methods.reductions.surface import Dimension, Surface, derived
+from ruscompile.methods.series.pricing import rotations_price
 from ruscompile.methods.series.tube import Tube
 from ruscompile.nodes import Add, Walsh
+from ruscompile.nodes.series.estimate import TOFFOLIS_PER_FLAG
 
-_TABLE_BITS = 18  # leading bits of a box. Filling a table of this size takes about half a second
-_PEAK_BITS = 3  # a peak is sharp if a box this many bits narrower holds...
-_PEAK_SHARE = 0.4  # ...this share of the function's range. A smooth function has about half that
+_BOX_BITS = 18  # leading bits of a box. Filling a table of this size takes about half a second
+# A peak is sharp if a box around it, _PEAK_BITS narrower than the domain, holds _PEAK_SHARE of the
+# function's range. For a smooth function, such a box holds about half as much.
+_PEAK_BITS, _PEAK_SHARE = 3, 0.4
 _FILL_ROUNDS = 60  # twice as many shortened the series by under 3%
 _MOST_SLACK = 0.7  # of the error, lost to the low bits that a table leaves out
 _PATIENCE = 2  # boxes without a gain, after which the peak is taken to be resolved
 _CLIMBS = 24  # rounds of the random search for the peak, each nearer than the last
-_FLAG_TOFFOLIS = 3  # about what each bit of the boxes' conditions costs, as they share their gates
 
 
 class _Cuboid(NamedTuple):
@@ -54,7 +55,7 @@ class _Level:
 
     @functools.cached_property
     def tube(self) -> Tube:
-        return tube_around(self.table.ravel("F"), self.error)  # the first register lowest
+        return Tube.around(self.table.ravel("F"), self.error)  # the first register lowest
 
 
 def find_peak(surface: Surface) -> list[int] | None:
@@ -75,12 +76,11 @@ def find_peak(surface: Surface) -> list[int] | None:
 
 
 class Nest(NamedTuple):
-    """One series for each box, which together stay within `spent` of the function."""
+    """One series for each box, with an estimate of their T gates."""
 
     estimate: float
     parts: list[Walsh]
     boxes: int
-    spent: float
 
 
 @dataclass(frozen=True)
@@ -97,11 +97,11 @@ class Corners:
         endings: list[tuple[float, int, list[Walsh], _Level]] = []
         for depth in range(max(d.bits for d in self.surface.dimensions)):
             last = self._level(depth, shells, is_hollow=False) if depth else None
-            if last and (spectrum := last.tube.spectrum):
+            if last and last.tube.spectrum:
                 outer = [c for part in shells for _, c in part.terms]
-                terms = np.append(outer, spectrum.coefficients[: spectrum.needed])
-                flags = _FLAG_TOFFOLIS * prices.toffoli * len(self.peak) * depth
-                cost = price_of(terms, left, prices) + flags
+                terms = np.append(outer, last.tube.needed_terms)
+                flags = TOFFOLIS_PER_FLAG * prices.toffoli * len(self.peak) * depth
+                cost = rotations_price(prices, left, terms) + flags
                 endings.append((cost, depth + 1, [*shells], last))
             costs = [ending[0] for ending in endings]
             if costs and (costs.index(min(costs)) < len(costs) - _PATIENCE or work.is_scarce()):
@@ -111,9 +111,9 @@ class Corners:
                 break
             shells += self._largest_terms(shell)
         if not endings:
-            return Nest(math.inf, [], 0, self.error)
+            return Nest(math.inf, [], 0)
         cost, boxes, shells, last = min(endings, key=lambda ending: ending[:2])
-        return Nest(cost, [*shells, *self._largest_terms(last)], boxes, self.error)
+        return Nest(cost, [*shells, *self._largest_terms(last)], boxes)
 
     def searched(self, boxes: int, series: Callable[[Surface, float], Node]) -> list[Walsh]:
         """As many boxes, with a full search for each series."""
@@ -140,7 +140,7 @@ class Corners:
     def _level(self, depth: int, outer: list[Walsh], is_hollow: bool) -> _Level | None:
         """What the `outer` series leave of the function in one box."""
         box, inner = self._box(depth), self._box(depth + 1)
-        kept = leading_bits(box.widths, _TABLE_BITS)
+        kept = _leading_bits(box.widths)
         shape = [1 << bits for bits in kept]
         cells = np.indices(shape).reshape(len(shape), -1)
         unread = (np.array(box.widths) - kept)[:, None]
@@ -156,12 +156,14 @@ class Corners:
         )
         samples = []
         for corner in corners.T:
-            # Ranks that cannot occur repeat the last that can, which adds few terms.
+            # A sum may not fill its register. Ranks beyond its range take the value at the nearest
+            # end, which adds few terms.
             ranks = firsts[:, matters] + corner[:, None]
             wanted = self.surface(*ranks.clip(low, high))
             samples.append(wanted - self.surface.angles(Add(*outer), ranks))
         least, most = np.min(samples, axis=0), np.max(samples, axis=0)
-        slack = 1.1 * float((most - least).max(initial=0.0)) / 2  # a cell may bulge a little
+        # The function may go a little further inside a cell than at its corners, so add a tenth.
+        slack = 1.1 * float((most - least).max(initial=0.0)) / 2
         if slack > _MOST_SLACK * self.error:
             return None
         table = _sparse_filling((least + most) / 2, matters, self.error - slack)
@@ -187,7 +189,8 @@ class Corners:
                 places[local] = [*range(start + width - local.bits, start + width)]
             mask |= (1 << register.bits) - (1 << width) << start
             value |= first << start
-            signs |= register.signed << start + register.bits - 1  # a rank has this bit reversed
+            # The top bit of a signed register is the opposite of that of its rank.
+            signs |= register.signed << start + register.bits - 1
         nodes: list[Walsh] = []
         for node in fitted:
             own = [place for register in node.registers for place in places[register]]
@@ -201,6 +204,14 @@ class Corners:
             where = tested, (value | moved(node.where[1])) ^ signs & tested
             nodes += [Walsh(self.surface.registers, terms, where, node.helpers)] if terms else []
         return nodes
+
+
+def _leading_bits(widths: Sequence[int]) -> list[int]:
+    """How many bits of each register a box's table reads. The widest give theirs up first."""
+    kept = list(widths)
+    while sum(kept) > _BOX_BITS:
+        kept[kept.index(max(kept))] -= 1
+    return kept
 
 
 def _sparse_filling(values: Array, matters: Array, error: float) -> Array:

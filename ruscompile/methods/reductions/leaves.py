@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -11,19 +12,29 @@ import numpy as np
 
 from ruscompile.costs.estimate import expected_t
 from ruscompile.errors import AccuracyError, NotApplicableError, WidthError
-from ruscompile.ir import Approximate, Node, Program, Rotation
+from ruscompile.ir import Approximate, Goal, Node, Program, Rotation
 from ruscompile.ir.goals import Options
+from ruscompile.limits import QUICKLY_LISTED_BITS
 from ruscompile.methods.reductions.continuation import filled, polynomial
 from ruscompile.methods.reductions.surface import Surface
 from ruscompile.methods.registry import method_of
 from ruscompile.methods.request import Request
+from ruscompile.methods.series.goal_tubes import GoalTubes
+from ruscompile.methods.series.pieces import quick_estimate
 from ruscompile.nodes import Walsh, WalshSum
 from ruscompile.nodes.linear import multiplicities
 
 REFUSALS = (AccuracyError, NotApplicableError, WidthError)
-# Up to this many bits a series is fitted to a table. Beyond, it is best to hand over a polynomial
-# as one, since that has an exact series however wide its register is.
-TABLE_BITS = 20
+# An estimate reads this many leading bits, which takes a fraction of a second. The terms of lower
+# bits are left out of every way alike.
+_ESTIMATED_BITS = 15
+
+
+def series_estimate(request: Request, surface: Surface, error: float) -> float:
+    """About what `series` would cost, in a small part of its time."""
+    goal = _goal(surface, _rounding(filled(surface, error)), "walsh")
+    tubes = GoalTubes(goal, surface.registers, error, _ESTIMATED_BITS)
+    return quick_estimate(tubes, request.prices, request.prices.left(error, error / 2, True))
 
 
 def series(request: Request, surface: Surface, error: float) -> Node:
@@ -68,18 +79,24 @@ def walsh_parts(node: Node) -> list[Walsh]:
 
 
 def _built(request: Request, surface: Surface, error: float, method: str) -> Node:
-    registers, (_, low, high), exact = surface.registers, surface.dimensions[0], None
-    if len(registers) == 1 and surface.bits > TABLE_BITS:
+    (_, low, high), exact = surface.dimensions[0], None
+    if len(surface.dimensions) == 1 and surface.bits > QUICKLY_LISTED_BITS:
+        # A polynomial is handed over as one, since that has an exact series on any width.
         exact = polynomial(lambda ranks: surface(ranks)[:, None], low, high, error)
-    whole = surface if exact else filled(surface, error)
-
-    def function(*values: Any) -> Any:
-        ranks = [
-            (value - register.value(register.integers[0])) / register.step
-            for register, value in zip(registers, values, strict=True)
-        ]
-        return exact(*ranks) if exact else whole(*map(np.rint, ranks))
-
-    goal = Approximate(tuple(map(Rotation, registers)), function, method, Options())
+    goal = _goal(surface, exact or _rounding(filled(surface, error)), method)
     left = error - (2 * exact.miss if exact else 0.0)
     return method_of(goal).build(replace(request, goal=goal, error=left))
+
+
+def _rounding(surface: Surface) -> Callable[..., Any]:
+    return lambda *ranks: surface(*map(np.rint, ranks))
+
+
+def _goal(surface: Surface, of_ranks: Callable[..., Any], method: str) -> Goal:
+    """A goal on the registers of `surface`. Its function gets values, and turns them into ranks."""
+
+    def function(*values: Any) -> Any:
+        pairs = zip(surface.registers, values, strict=True)
+        return of_ranks(*((value - r.value(r.integers[0])) / r.step for r, value in pairs))
+
+    return Approximate(tuple(map(Rotation, surface.registers)), function, method, Options())

@@ -19,8 +19,9 @@ from ruscompile.nodes import DeepGB, Walsh
 
 _MOST_REGISTERS = 12  # every pair of them is probed
 _SHARE = 1 - 1e-4  # of the error; the rest covers the rounding of values that were taken as equal
-# On more bits than this, the other methods take many seconds over a function with a kink or a peak.
-# They have already been tried on what the reductions left of it.
+# On more bits than this, "auto" takes a reduction without trying the other methods on the whole
+# function. They would take many seconds over its kink or its peak, and they have already been tried
+# on what the reductions left of it.
 _SETTLING_BITS = 20
 
 
@@ -51,7 +52,7 @@ def _reduced(request: Request) -> Node:
 
 
 def _settles(goal: Goal) -> bool:
-    """A polynomial is the exception, since its own series is quickly found at any width."""
+    """Whether to skip the other methods. Never for a polynomial, whose series is quickly found."""
     registers = [source for source in inputs_of(goal) if isinstance(source, Register)]
     is_wide = sum(register.bits for register in registers) > _SETTLING_BITS
     return is_wide and expansion(goal, registers) is None
@@ -61,7 +62,8 @@ def _account(nodes: Node) -> str:
     order = walk(nodes)
     done = [scope.summary() for scope in scopes_in(order)]
     series = [expr for expr in order if isinstance(expr, Walsh)]
-    # The pieces of a series never overlap, so one that lies within the last is a nested corner.
+    # The pieces of one series never overlap. So a series whose condition lies within that of the
+    # one before it can only be a nested corner.
     nested = sum(
         outer.registers == inner.registers and _lies_within(inner.where, outer.where)
         for outer, inner in itertools.pairwise(series)

@@ -1,4 +1,9 @@
-"""A function with kinks or steps, as a smooth function of a register and of its piece's number."""
+"""A function with kinks or steps, as a smooth function of a register and of its piece's number.
+
+One comparison for each break computes that number. Each piece is continued smoothly over the whole
+register, so that its series is short. A break is moved to a rounder value where the error allows,
+since a comparison can ignore the trailing zeros of its bound.
+"""
 
 from __future__ import annotations
 
@@ -82,7 +87,8 @@ class Piecewise:
         share = error * (1 - _ROUNDING_SHARE) / max(len(parts), 1)
         built: dict[int, Node] = {}
         for mask, part in parts.items():
-            # Beside a piece that is 0, the sum and the difference are alike, so one fit serves.
+            # Where one of two pieces is 0, their sum and their difference are equal up to a sign,
+            # so one fit serves both.
             same = (
                 sign * node
                 for other, node in built.items()

@@ -26,7 +26,9 @@ _MOST_ADDERS = 5
 _SIMPLE_WEIGHTS = range(1, 11)
 _FIRST_PROBES = 24  # a wrong ratio nearly always fails on these, before the full test
 _SLOPE_PROBES = 64
-_LEAST_MOVED = 0.25  # of the probes. If fewer share their sum with another input, it saves nothing
+# The share of the probes that must have the same sum as some other input. With fewer, the sum has
+# nearly as many values as the pair, and forming it saves nothing.
+_LEAST_MOVED = 0.25
 
 
 def find_sum(surface: Surface, written: Sequence[Rotation]) -> Rewriting | None:
@@ -173,7 +175,8 @@ def _adder(
 ) -> Summed:
     times = f"{1 << shift}·" * bool(shift)
     is_shorter = shift + right.bits <= left.bits
-    # A sum that has to spare the longer register lies on other qubits, so it is named apart.
+    # If the longer register must be kept, the same sum lies on other qubits. A prime in its name
+    # keeps the two results apart.
     name = f"({left.name} {'+-'[negated]} {times}{right.name})" + "'" * (needs_right > is_shorter)
     result, keeps_right = derived(name, bits, left, right), needs_right or is_shorter
     return Summed(left, right, shift, negated, keeps_right, result, 0.0)

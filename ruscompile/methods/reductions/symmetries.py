@@ -1,4 +1,9 @@
-"""Structure that shows on the probes: separate summands, mirror symmetry, and exchange symmetry."""
+"""Structure that shows on the probes: separate summands, mirror symmetry, and exchange symmetry.
+
+Each is tested by moving the probes in a way that the structure would leave without effect, and
+comparing the function's values. Summands can then be built one by one, a fold removes the kink or
+the peak at a middle, and a sorting removes the kink of max(a, b).
+"""
 
 from __future__ import annotations
 
@@ -53,7 +58,10 @@ def _summand(surface: Surface, group: Sequence[int], leads: bool) -> Surface:
 
 
 def find_folds(surface: Surface) -> list[Rewriting]:
-    """Every symmetric register folded exactly and then, if that takes any adding, roughly."""
+    """The ways to fold all the registers about whose middles the function is symmetric.
+
+    The first is exact. If that needs an increment, the second is the rough fold, which needs none.
+    """
     if len(surface.dimensions) == 1 and surface.bits > LISTED_BITS:
         return []  # the error of a fold is proved only by a listing, which this is too wide for
     leans = {d: lean for d in surface.dimensions if (lean := _lean(surface, d)) is not None}
@@ -70,7 +78,7 @@ def find_folds(surface: Surface) -> list[Rewriting]:
 
 
 def _lean(surface: Surface, dimension: Dimension) -> int | None:
-    """That of the middle about which the function is symmetric, if there is one."""
+    """The `lean` (see `Folded`) of the middle about which the function is symmetric, or None."""
     mirrors = _mirror_images(surface, dimension)
     return next((lean for lean, image, chosen in mirrors if surface.agrees(image, chosen)), None)
 
@@ -170,7 +178,8 @@ def _sorted(surface: Surface, pair: tuple[int, int]) -> Rewriting:
     ordered = surface.changed(pair, new, lambda *ranks: ranks)
 
     def function(most: Array, least: Array, *others: Array) -> Any:
-        # This also says what the function is where the "larger" is the smaller, which never occurs.
+        # The "larger" is never the smaller, but a series needs values there too. The same two parts
+        # give smooth ones.
         ends = np.full((2, len(most)), [[low], [high]])
         alone = ordered(most, ends[0], *others) + ordered(ends[1], least, *others)
         return alone - ordered(ends[1], ends[0], *others)

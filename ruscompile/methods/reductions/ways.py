@@ -1,6 +1,12 @@
 """Which reductions to apply, in what order, and what to build after them.
 
-Every way is first given a quick estimate. Only the best few are then built.
+Summands on separate registers are treated apart. A sum or a sorting is taken whenever one is found,
+since it leaves far fewer terms. Folds, comparisons and nested corners may or may not pay, so each
+combination of them, and the plain function, is one *way*. Building a way takes seconds. So each
+gets a quick estimate, and only the best one to three are built and priced.
+
+With no `max_qubits`, a circuit takes at most 6 qubits where the scopes hold up to two ancillas, and
+otherwise 4 more than they hold.
 """
 
 from __future__ import annotations
@@ -16,11 +22,10 @@ from ruscompile.errors import AccuracyError, RuscompileError, WidthError
 from ruscompile.ir import Node, Register, Rotation
 from ruscompile.ir.graph import find
 from ruscompile.ir.steps import inverse
+from ruscompile.limits import QUICKLY_LISTED_BITS
 from ruscompile.methods.reductions import leaves
-from ruscompile.methods.reductions.continuation import filled
 from ruscompile.methods.reductions.corners import Corners, find_peak
 from ruscompile.methods.reductions.piecewise import Piecewise, find_pieces
-from ruscompile.methods.reductions.series_cost import series_cost
 from ruscompile.methods.reductions.sums import find_sum
 from ruscompile.methods.reductions.surface import Rewriting, Surface
 from ruscompile.methods.reductions.symmetries import find_folds, find_sorting, summands
@@ -31,14 +36,13 @@ from ruscompile.nodes.in_place.reversible import t_gates
 
 _CLOSE = 1.3  # times the best estimate: a way this near may still win once it is built
 _MOST_BUILT = 3
-_QUICK_BITS = 14  # a series on this many bits is fitted in about a second
-# With no limit on qubits, the body of a scope gets those that keep the whole circuit at the usual
-# number, but always enough for a flag, a work qubit and the helper of synthesis.
+_QUICKLY_FITTED_BITS = 14  # a series on this many bits is fitted in about a second
+# With no limit on qubits, the whole circuit aims for _USUAL_QUBITS. The body of the scopes gets
+# what they leave of that, held within _BODY_QUBITS. The least of those is the target, a flag, a
+# work qubit and the helper of synthesis.
 _USUAL_QUBITS, _BODY_QUBITS = 6, (4, 5)
 _FOLD_GAIN = 0.9  # a fold often changes nothing, so its estimate must be this far below the plain
-# Of the error, for the series of nested corners under mixed synthesis, which needs much of it.
-_CORNER_SHARES = (0.5, 0.3, 0.7)
-_CORNER_WORK = 3000  # about 3 s, after which no other share is tried. They differ by a few percent
+_CORNER_SHARE = 0.5  # of the error, for nested corners under mixed synthesis, which needs the rest
 
 
 class Way(NamedTuple):
@@ -95,7 +99,7 @@ class WaySearch:
         if merging := find_sum(surface, written) or find_sorting(surface):
             return self._through(merging)
         folds = find_folds(surface)
-        if folds and surface.bits > _QUICK_BITS and find_peak(folds[0].surface):
+        if folds and surface.bits > _QUICKLY_FITTED_BITS and find_peak(folds[0].surface):
             # Estimates from leading bits would miss the peak, and favour ways that take minutes.
             return self._through(folds[0], can_fold=False)
         folded = [way for fold in folds for way in self._through(fold, can_fold=False)]
@@ -107,7 +111,7 @@ class WaySearch:
         if piecewise := find_pieces(surface, self.error, self.done):
             ways = self._in_pieces(piecewise)
         elif (peak := find_peak(surface)) and (nested := self._in_corners(surface, peak)):
-            if surface.bits > _QUICK_BITS:
+            if surface.bits > _QUICKLY_FITTED_BITS:
                 return [*folded, nested]
             ways = [nested]
         if not (ways or folded or with_plain):
@@ -118,7 +122,7 @@ class WaySearch:
         return [*ways, plain] if with_plain else ways
 
     def _plain(self, surface: Surface) -> Way:
-        estimate = series_cost(filled(surface, self.error), self.error, self.request.prices)
+        estimate = leaves.series_estimate(self.request, surface, self.error)
         return Way(estimate, lambda: leaves.cheapest_leaf(self.request, surface, self.error))
 
     def _through(self, rewriting: Rewriting, can_fold: bool = True) -> list[Way]:
@@ -130,7 +134,7 @@ class WaySearch:
         joint, scope = piecewise.joint, piecewise.scope
         inner = replace(self._inside(joint), done=self.done | {scope.register, scope.result})
         ways = inner._unfolded(joint.surface, [], True)
-        if len(joint.surface.dimensions) == 2 and joint.surface.bits > leaves.TABLE_BITS:
+        if len(joint.surface.dimensions) == 2 and joint.surface.bits > QUICKLY_LISTED_BITS:
             # No table holds such a register, but its pieces may be polynomials or suit a gearbox.
             ways = [
                 Way(ways[0].estimate, functools.partial(form, inner.request, inner.error))
@@ -141,21 +145,17 @@ class WaySearch:
     def _in_corners(self, surface: Surface, peak: list[int]) -> Way | None:
         request = replace(self.request, error=self.error)
         prices = request.prices
-        shares = _CORNER_SHARES if prices.favours_small_angles else (1.0,)
-        nests, stop = [], work.spent() + _CORNER_WORK
-        for spent in (share * self.error for share in shares):
-            left = request.synthesis_error(spent, loop_free=True)
-            nests.append(Corners(surface, peak, spent).truncated(prices, left))
-            if work.spent() > stop:
-                break
-        nest = min(nests, key=lambda nest: nest.estimate)
+        spent = self.error * (_CORNER_SHARE if prices.favours_small_angles else 1.0)
+        corners = Corners(surface, peak, spent)
+        nest = corners.truncated(prices, request.synthesis_error(spent, loop_free=True))
 
         def build() -> Node:
             parts = nest.parts
-            if not prices.favours_small_angles:  # a search then finds much that truncation misses
-                series = functools.partial(leaves.series, request)
-                parts = Corners(surface, peak, nest.spent).searched(nest.boxes, series)
-            return cheapest_layout(request, parts, nest.spent)
+            # Where every rotation costs alike, the full search for each series beats truncation by
+            # much.
+            if not prices.favours_small_angles:
+                parts = corners.searched(nest.boxes, functools.partial(leaves.series, request))
+            return cheapest_layout(request, parts, spent)
 
         return Way(nest.estimate, build) if nest.boxes else None
 

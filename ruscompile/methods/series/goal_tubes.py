@@ -1,4 +1,9 @@
-"""A goal's ideal angle as tubes: on every input if they can be listed, or else by leading bits."""
+"""A goal's ideal angle as tubes: on every input if they can be listed, or else by leading bits.
+
+Low bits that hardly change the angle are left out, and what they do change is taken off the
+tolerance. That makes every later transform shorter. On too many bits to list, it is the only way,
+and the change is sampled. The compiler's check then catches whatever the samples missed.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +25,7 @@ from ruscompile.methods.series.tube import Tube
 # Inputs that are evaluated at once. It bounds the memory that the user's function takes.
 _CHUNK = 1 << 18
 # A tube on this few bits is so quick to transform that it is listed whole and never shrunk.
-_QUICK_BITS = 12
+_TINY_BITS = 12
 # For wider inputs, the numbers of leading bits that are tried in turn.
 _LEADING_BITS = (8, 12, 16, 18)
 # Low bits are ignored where this share of the error is still left for the series. Ignoring more
@@ -65,7 +70,7 @@ class GoalTubes:
         """None if there are too many values to list, and the low bits matter."""
         free = self.free_places(where)
         places = tuple(itertools.chain(*free))
-        if self.bits > LISTED_BITS and len(places) > _QUICK_BITS:
+        if self.bits > LISTED_BITS and len(places) > _TINY_BITS:
             return self._by_leading_bits(where, free)
         values = self._angles(places, where[1])
         tube = Tube(values, np.broadcast_to(self._error, values.shape), places)
@@ -75,7 +80,7 @@ class GoalTubes:
         """`tube` without the low bits that hardly change the angle."""
         for span in self.free_places((0, 0)):
             for place in (p for p in span if p in tube.places):
-                if len(tube.places) <= _QUICK_BITS or not self._hardly_matters(tube, place):
+                if len(tube.places) <= _TINY_BITS or not self._hardly_matters(tube, place):
                     break
                 narrower = tube.without(place)
                 if narrower.tolerance.min() < _AMPLE * self._error:
@@ -117,12 +122,14 @@ class GoalTubes:
             if left >= (_SCANT if count == _LEADING_BITS[-1] else _AMPLE):
                 return tube
             if 1 - left > 2.0 ** ((_LEADING_BITS[-1] - count) / len(free) + 1):
-                break  # even a linear function would stay too steep
+                # The change within a cell is so large that even the most leading bits would not
+                # bring it within the error, were the function linear there.
+                break
         return None
 
     @functools.cached_property
     def _grid(self) -> dict[Input, Array]:
-        """It crowds toward 0 and the ends, where functions of an integer change fastest."""
+        """Samples, dense near 0 and the ends, where functions of an integer change fastest."""
         return Space(self._starts, missed=self._missed).grid(FINE)
 
     @functools.cached_property

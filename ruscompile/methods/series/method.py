@@ -1,4 +1,16 @@
-"""The Walsh series as a method: the error that it spends, its pieces, and its cheapest circuit."""
+"""The method "walsh": the series with the fewest estimated T gates that it finds within the error.
+
+1. It cuts the domain on leading bits wherever the parts cost less than the whole (`pieces`).
+2. In Clifford+T the series and the synthesis of its rotations share the error. More for the series
+   means fewer terms, and less for synthesis makes each dearer, so it prices several splits. The
+   series ends up with 45% to 90% under gridsynth or fallback, and usually 10% to 30% under mixed.
+3. It chooses the terms of each piece, in the way that suits the gate set (`fitters`).
+4. It searches for ANDs, and puts each conditional term under a flag or in halves (`layout`).
+
+A polynomial on many bits skips the cuts, and takes its terms from its exact coefficients. The
+search does a fixed amount of work, so the same program gives the same file. It finds a cheap
+series, and does not prove it the cheapest.
+"""
 
 from __future__ import annotations
 
@@ -13,46 +25,41 @@ from ruscompile.analysis.expansion import expansion
 from ruscompile.analysis.space import COARSE, Space
 from ruscompile.errors import AccuracyError, NotApplicableError
 from ruscompile.functions.user_function import UserFunction
-from ruscompile.gate_sets.prices import TYPICAL_ANGLE
 from ruscompile.ir import Approximate, Goal, Multiply, Node, Reciprocal, Register, Rotation
 from ruscompile.ir.expr import Array
 from ruscompile.ir.graph import find, inputs_of
-from ruscompile.limits import LISTED_BITS, MAX_WALSH_TERMS
+from ruscompile.limits import LISTED_BITS, MAX_WALSH_TERMS, QUICKLY_LISTED_BITS
 from ruscompile.methods.request import Method, Request
-from ruscompile.methods.series.fitters import TERM_PRICE, FewestRotations, Fitter, TrueSizes
+from ruscompile.methods.series.fitters import Fitter
 from ruscompile.methods.series.goal_tubes import GoalTubes
-from ruscompile.methods.series.layout.candidates import MOST_PLANNED, NARROW, WIDE, cheapest_layout
+from ruscompile.methods.series.layout.choice import MOST_PLANNED, WIDE, cheapest_layout
+from ruscompile.methods.series.pieces import SeriesPiece, explore
 from ruscompile.methods.series.polynomial import largest_terms
-from ruscompile.methods.series.splitting import Fitted, Piece, explore, fit
-from ruscompile.methods.series.term_prices import TermPrices
+from ruscompile.methods.series.pricing import rotations_price, term_prices
 from ruscompile.nodes import Walsh
 
-_SMALL_BITS = 20  # above this, the compiler checks a polynomial by its coefficients
 # The work of lowering and counting one term, where most are merged by adders. It was timed on a
 # series of about 70,000 terms, which took half as long unmerged.
 _MS_PER_MERGED_TERM = 0.6
-_SLICE_BITS = 17  # a slice with more bits rules out more, and takes twice as long for each
+_FIRST_LOOK_BITS = 17  # more would rule out more series early, at twice the time for each bit
 _SHARE = 1 - 1e-6  # of the error: the rest covers the rounding of the compiler's own check
 _SAMPLED_SHARE = 0.98  # the same where the search sees only samples of the inputs
 _ROUNDING = 8 * np.finfo(float).eps  # what a sum of terms may lose, relative to the largest angle
-# For all the pieces together, which is about a second. More finds slightly cheaper series.
+# The work of choosing the terms of all pieces, about a second. More finds slightly cheaper series.
 _SEARCH_WORK = 8e6
 # The search gives up if even this fraction of its estimate exceeds a rival's cost. Under mixed
-# synthesis the estimate includes the price of the error, and circuits came out at just over half of
-# it.
+# synthesis the estimate includes a price on the error, and a circuit can cost just over half of it.
 _BEST_GAIN = 0.45
 
 # In Clifford+T, the series and the synthesis share the error. These are the series' shares that are
 # priced. The cuts are chosen at the first, which is about the best for a smooth function.
 _SHARES = (0.85, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 _SHARES_IF_MIXED = (0.2, 0.1, 0.14, 0.3, 0.4, 0.55, 0.75, 1.0)
-# Before any term is known, the price on error is taken to be that of this many typical rotations.
-_TYPICAL_LOAD = 100
-# The best cuts depend on that price, and it depends on them, so each is found again from the other
-# this many times.
+# Under mixed synthesis the best cuts depend on the price of a small rotation, and that depends on
+# the terms that the cuts leave. So each is found again from the other this many times.
 _REPRICINGS = 2
-# ANDs gain more on one long series than on pieces, so that is tried too if its estimate is within
-# this factor of theirs.
+# The estimates leave out ANDs, which under mixed synthesis gain more on one long series than on
+# pieces. So the uncut series is laid out too, if its estimate is within this factor of theirs.
 _UNCUT_WITHIN = 1.4
 
 
@@ -75,16 +82,10 @@ class _WalshSearch:
 
     def cheapest(self) -> Node:
         goal = self._request.goal
-        exact = expansion(goal, self._registers) if self._bits > _SMALL_BITS else None
-        error, options = self._by_pieces() if exact is None else self._by_coefficients(exact)
-        parts, *rivals = (
-            [Walsh(self._registers, piece.terms.items(), piece.where) for piece in pieces]
-            for pieces in options
-        )
-        return cheapest_layout(self._request, parts, error, *rivals)
+        exact = expansion(goal, self._registers) if self._bits > QUICKLY_LISTED_BITS else None
+        return self._by_pieces() if exact is None else self._by_coefficients(exact)
 
-    def _by_coefficients(self, exact: dict[int, float]) -> tuple[float, list[list[Fitted]]]:
-        """The error to spend, and the one series for it."""
+    def _by_coefficients(self, exact: dict[int, float]) -> Node:
         largest_terms(exact, self._errors[-1])  # refuses if even the whole error needs too many
 
         def angles_within(error: float) -> Array | None:
@@ -96,23 +97,21 @@ class _WalshSearch:
         error = self._cheapest_error(angles_within)
         fitter = self._fitter(error)
         terms = fitter.terms_near(exact, error)
-        cost = fitter.price(np.array(list(terms.values())))
-        self._check_cost(cost)
-        return error, [[Fitted((0, 0), terms, cost)]]
+        self._check_cost(fitter.price(np.array(list(terms.values()))))
+        return cheapest_layout(self._request, [Walsh(self._registers, terms.items())], error)
 
-    def _by_pieces(self) -> tuple[float, list[list[Fitted]]]:
-        """The error to spend, and one or two ways to cut the domain, each with its series."""
-        if self._bits > _SMALL_BITS:
+    def _by_pieces(self) -> Node:
+        if self._bits > QUICKLY_LISTED_BITS:
             _check_takes_arrays(self._request.goal)
         margin = _SAMPLED_SHARE if self._bits > LISTED_BITS else 1.0
-        self._check_cost_of_a_slice()
+        self._check_cost_on_leading_bits()
         start = work.spent()
         explored, whole = self._explored(margin)
         for _ in range(_REPRICINGS if self._prices.favours_small_angles else 0):
-            angles = np.concatenate([leaf.needed_terms for leaf in whole.leaves])
-            whole.reprice(self._fitter(explored, angles))
+            whole.reprice(self._fitter(explored, whole.angles))
         self._check_cost(whole.best_cost)
-        work.count_as_fruitful(work.spent() - start)  # from here on, a series is sure to be found
+        # A series is now sure to be found, so the work so far was not in vain.
+        work.count_as_fruitful(work.spent() - start)
 
         def angles_within(error: float) -> Array | None:
             found = [leaf.likely_terms((error - explored) * margin) for leaf in whole.leaves]
@@ -122,27 +121,38 @@ class _WalshSearch:
         error = self._cheapest_error(angles_within)
         rate = _SEARCH_WORK / max(whole.best_cost, 1)
         if not work.affords(_MS_PER_MERGED_TERM * sum(leaf.terms for leaf in whole.leaves)):
-            rate = 0.0  # a dearer circuit with fewer gates is better than none
-        pieces = fit(whole, rate, (error - explored) * margin)
-        if pieces is None:  # a narrower tube turned out to need too many terms
-            error, pieces = explored, fit(whole, rate, 0.0)
-        options = [pieces]
+            # The search would merge terms by adders, whose many gates there is no work left to
+            # lower. Plain truncation costs more T gates, but can still be built.
+            rate = 0.0
+        parts = self._fitted(whole.leaves, rate, (error - explored) * margin)
+        if parts is None:  # a narrower tube turned out to need too many terms
+            error, parts = explored, self._fitted(whole.leaves, rate, 0.0) or []
+        uncut = None
         is_near = whole.cut_cost < whole.cost < _UNCUT_WITHIN * whole.cut_cost
         if self._prices.favours_small_angles and is_near and whole.terms <= MOST_PLANNED:
-            options.append(whole.uncut(rate, (error - explored) * margin))
-        return error, [pieces for pieces in options if pieces is not None]
+            uncut = self._fitted([whole], rate, (error - explored) * margin)
+        return cheapest_layout(self._request, parts, error, *([uncut] if uncut else []))
 
-    def _check_cost_of_a_slice(self) -> None:
+    def _fitted(self, pieces: list[SeriesPiece], rate: float, more: float) -> list[Walsh] | None:
+        """A series for each piece, in tubes that are wider by `more`. None if one has none."""
+        parts = []
+        for piece in pieces:
+            if (terms := piece.fitted(rate, more)) is None:
+                return None
+            parts.append(Walsh(self._registers, terms.items(), piece.where))
+        return parts
+
+    def _check_cost_on_leading_bits(self) -> None:
         """Give up before listing millions of inputs, if a few of them already cost too much.
 
         A circuit for all inputs also serves those whose low bits are 0, so it is no cheaper.
         """
-        if self._bits > _SMALL_BITS and self._request.cost_limit < np.inf:
+        if self._bits > QUICKLY_LISTED_BITS and self._request.cost_limit < np.inf:
             error = self._errors[-1]
-            tubes = GoalTubes(self._request.goal, self._registers, error, _SLICE_BITS)
+            tubes = GoalTubes(self._request.goal, self._registers, error, _FIRST_LOOK_BITS)
             self._check_cost(explore(tubes, self._fitter(self._errors[0])).best_cost)
 
-    def _explored(self, margin: float) -> tuple[float, Piece]:
+    def _explored(self, margin: float) -> tuple[float, SeriesPiece]:
         """The cuts for the usual share of the error, or for all of it if that finds no series."""
         goal = self._request.goal
         for error in dict.fromkeys([self._errors[0], self._errors[-1]]):
@@ -166,24 +176,15 @@ class _WalshSearch:
             angles = angles_within(error)
             if angles is None:
                 return np.inf
-            tariff = self._prices.tariff(angles, 1.0, self._left(error))
-            return tariff.total + TERM_PRICE * len(angles)
+            return rotations_price(self._prices, self._left(error), angles)
 
         return min(self._errors, key=price) if self._errors[1:] else self._errors[0]
 
     def _left(self, error: float) -> float:
         return self._request.synthesis_error(error, loop_free=True)
 
-    def _term_prices(self, error: float) -> TermPrices:
-        return TermPrices.of(self._prices, self._left(error), min(self._helpers, NARROW))
-
     def _fitter(self, error: float, angles: Array | None = None) -> Fitter:
-        """For a series that spends `error`, and whose terms are about `angles`, if known."""
-        if not self._prices.favours_small_angles:
-            return FewestRotations(self._term_prices(error))
-        angles = np.full(_TYPICAL_LOAD, TYPICAL_ANGLE) if angles is None else angles
-        tariff = self._prices.tariff(angles, 1.0, self._left(error))
-        return TrueSizes(tariff.of, self._prices.toffoli, self._helpers)
+        return Fitter.at(term_prices(self._prices, self._left(error), self._helpers, angles))
 
     def _check_cost(self, estimate: float) -> None:
         if _BEST_GAIN * estimate > (limit := self._request.cost_limit):
@@ -218,8 +219,8 @@ def _check_takes_arrays(goal: Goal) -> None:
     for part in find(goal, Goal):
         if isinstance(part.function, UserFunction) and not part.function.takes_arrays():
             raise NotApplicableError(
-                f'on more than {_SMALL_BITS} bits, method "walsh" needs a function that takes '
-                'arrays: write it with NumPy (np.where for a branch), or use method="auto"'
+                f'on more than {QUICKLY_LISTED_BITS} bits, method "walsh" needs a function that '
+                'takes arrays: write it with NumPy (np.where for a branch), or use method="auto"'
             )
 
 

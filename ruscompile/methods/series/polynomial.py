@@ -9,11 +9,11 @@ import numpy as np
 
 from ruscompile.errors import AccuracyError
 from ruscompile.limits import MAX_WALSH_TERMS
-from ruscompile.methods.series.grouping import Groupings
-from ruscompile.methods.series.term_prices import TermPrices
+from ruscompile.methods.series.equal_sizes import Groupings
+from ruscompile.nodes.series.estimate import TermPrices
 
-# The exchange rates that are tried, as the number of rotations that the whole error is worth. More
-# rates come nearer to spending the error exactly, and take longer.
+# T gates are weighed against error at each of these rates, given as the number of rotations that
+# the whole error is worth. More rates come nearer to spending the error exactly, and take longer.
 _RATES = np.geomspace(1, 1e4, 24)
 _NEVER_MOVE = 1e30  # a rate at which no size changes, so that one choice always meets the error
 # The smallest terms, up to this share of the error in all, are dropped without being considered.

@@ -1,4 +1,8 @@
-"""Truncating a Walsh series and halving its domain, for the Walsh search and the deep fitter."""
+"""The band around a function that a series must stay inside, and the fewest terms that do so.
+
+The terms are taken from the largest down. Each number of them that is tried costs one transform, so
+the number is found by a falling threshold and a few bisections.
+"""
 
 from __future__ import annotations
 
@@ -15,9 +19,10 @@ from ruscompile.limits import MAX_WALSH_TERMS
 # Terms below a threshold are dropped. It starts at this share of the tolerance, which is about
 # right for a smooth function, and falls until the series fits.
 _FIRST_THRESHOLD = 0.25
-# The error falls more slowly than the threshold, so each retry lowers that by this further factor.
+# After a miss, the threshold is divided by the size of that miss, and by this factor too, since the
+# error falls more slowly than the threshold does.
 _FURTHER = 1.6
-# Each halves the uncertainty in the number of terms, for one more transform.
+# Each bisection halves the uncertainty in the number of terms, and costs one more transform.
 _BISECTIONS = 3
 # On more values than this, a transform takes long enough that optional ones are skipped.
 _LARGE = 1 << 20
@@ -47,6 +52,18 @@ class Tube:
     centre: Array
     tolerance: Array
     places: tuple[int, ...]
+
+    @staticmethod
+    def around(table: Array, error: float) -> Tube:
+        """Within `error` of a flat table, whose index is the lowest input bits."""
+        places = tuple(range(len(table).bit_length() - 1))
+        return Tube(table, np.broadcast_to(error, len(table)), places)
+
+    @property
+    def needed_terms(self) -> Array:
+        """The largest coefficients, about as few as stay inside. There must be a `spectrum`."""
+        assert self.spectrum is not None
+        return self.spectrum.coefficients[: self.spectrum.needed]
 
     @property
     def is_large(self) -> bool:
@@ -128,7 +145,7 @@ class Tube:
     def _bisected(
         self, masks: Array, coefficients: Array, too_few: int, count: int, steps: int
     ) -> int:
-        """A number of leading terms, at most `count`, that stay inside the tube as those do."""
+        """The first `count` terms stay inside the tube. It looks for fewer that also do."""
         for _ in range(0 if self.is_large else steps):
             middle = (max(too_few, count // 2 - 1) + count + 1) // 2
             if middle < count:

@@ -10,7 +10,8 @@ from ruscompile.ir import Register
 from ruscompile.ir.scopes import MOST_SCRATCH, Derived
 from ruscompile.ir.steps import Held, Step, gate
 
-# A Walsh series and the synthesis of its rotations use three ancillas, so these cost no width.
+# Scratch ancillas are free again while the body runs. A Walsh series and the synthesis of its
+# rotations use three there, so three of scratch do not widen the circuit.
 DEFAULT_SCRATCH = 3
 
 

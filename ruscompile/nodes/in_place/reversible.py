@@ -81,7 +81,8 @@ def _increment(
     """The `known` wires are 1 wherever all the controls are."""
     if len(bits) <= 1:
         return [_toggle(controls, bit) for bit in bits]
-    # A clean wire can take the next carry at once, or wait for the end of a run on borrowed wires.
+    # There are two ways to use a clean wire: for the very next carry, or for the carry that ends a
+    # run of carries on borrowed wires. Take the cheaper.
     lengths = sorted({1, min(len(known) + 1, len(bits) - 1)})
     options = (_run(controls, bits, known, clean, n) for n in lengths[0 if clean else -1 :])
     return min(options, key=t_gates)
@@ -146,7 +147,9 @@ def _leading_digits(
     chain: list[Step] = [
         link(*trio) for trio in zip(prefixes, wires[1:], prefixes[1:], strict=False)
     ]
-    # The first mismatch is where two prefixes differ. It decides, and a 1 of the bound wins it.
+    # The digits are below the bound's if, at the first one that does not match, the bound has a 1.
+    # That first mismatch is where a prefix matches and the next does not, so it is the XOR of the
+    # two. Summed over the bound's 1s, the prefixes inside each run of 1s cancel.
     ones = [digit for _, digit in digits[:count]]
     linear: list[Step] = [gate("x", answer)] * ones[0]
     linear += [

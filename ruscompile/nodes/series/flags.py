@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 from ruscompile.ir.series import Where, set_bits
 from ruscompile.ir.steps import Held, Step, Wire, compute_and, gate, toggle_up_to_phase
-from ruscompile.nodes.series.terms import around
+from ruscompile.nodes.series.term_gates import around
 
 # Called with a condition's index, qubits that are all 1 just where it holds, and the number of
 # clean ancillas that the flags are using. It must leave all of those qubits as it found them.
@@ -39,7 +39,11 @@ class _Partial:
 
     @property
     def can_reach_one_holder(self) -> bool:
-        """The AND of holders j and j + 1 needs a qubit that rests only on those before j."""
+        """Whether there are enough qubits to AND all the holders into one.
+
+        The AND of holders j and j + 1 needs a clean ancilla, or an idle qubit that is known to be 1
+        from the holders before j alone.
+        """
         supply = itertools.accumulate(map(len, self.known), initial=self.clean)
         return all(
             count > j for j, count in zip(range(len(self.holders) - 1), supply, strict=False)
@@ -61,7 +65,7 @@ class _Partial:
 
 
 def ancillas_needed(conditions: Sequence[Where]) -> int:
-    """The fewest with which each condition gets a flag of one qubit. More save Toffoli gates."""
+    """The fewest ancillas that give each condition a one-qubit flag. More save Toffoli gates."""
     return min(max(max(mask.bit_count() for mask, _ in conditions) - 1, 0), 2)
 
 
@@ -103,7 +107,8 @@ class FlagTree:
             steps, merged = longer.merged(next(self._ancillas))
             is_last = not any(mask for mask, _ in (*zeros.values(), *ones.values()))
             if (merged if is_last else merged.with_bit(bit)).can_reach_one_holder:
-                # h AND NOT bit is h XOR (h AND bit), so one Toffoli gate serves both sides.
+                # For the holder h, h AND NOT bit equals h XOR (h AND bit). So one CNOT turns the
+                # flag of one side into that of the other, and a single Toffoli gate serves both.
                 switch.append(gate("x", partial.holders[-1], merged.holders[-1]))
                 test, longer = steps, merged
         on_zero = around(switch, self._subtree(zeros, longer)) if zeros else []

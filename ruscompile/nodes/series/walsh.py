@@ -1,6 +1,6 @@
 """The Walsh series: a rotation for each parity of the input bits, with no loop.
 
-`circuit` arranges its gates.
+`walsh_gates` arranges its gates.
 """
 
 from __future__ import annotations
@@ -24,8 +24,8 @@ from ruscompile.ir.series import NotPolynomialError, WalshPolynomial, set_bits, 
 from ruscompile.ir.steps import Step
 from ruscompile.ir.text import Printer
 from ruscompile.limits import LISTED_BITS, MAX_WALSH_TERMS
-from ruscompile.nodes.series.circuit import walsh_circuit
 from ruscompile.nodes.series.enclosure import series_on_cells
+from ruscompile.nodes.series.walsh_gates import walsh_circuit
 
 _SIGNS_AT_ONCE = 1 << 16  # terms times inputs in one array, so that it stays in the CPU cache
 

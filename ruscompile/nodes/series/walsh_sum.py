@@ -17,7 +17,7 @@ from ruscompile.ir.series import WalshPolynomial
 from ruscompile.ir.steps import Step, Wire
 from ruscompile.ir.text import Printer
 from ruscompile.nodes.series.flags import FlagTree, ancillas_needed
-from ruscompile.nodes.series.terms import (
+from ruscompile.nodes.series.term_gates import (
     AndTerm,
     Terms,
     and_term,

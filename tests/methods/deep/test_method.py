@@ -29,6 +29,7 @@ def build(goal, error, **options):
 
 def assert_rotates(compiled, function, *points):
     """`function` takes what the circuit takes: radians, and raw integers."""
+    assert find(compiled.program.expr, DeepGB), "a small register may get a table, with no loop"
     for point in points:
         miss = Experiment(compiled, function(**point), **point).worst_shot(3)
         assert miss <= compiled.report.error_bound + 1e-9
@@ -53,6 +54,7 @@ def test_superposed_register_keeps_its_coherence(function, domain, most_t):
 def test_wide_register_drops_low_bits_and_meets_the_error_between_the_fitted_points():
     wide = rc.Register("x", 24, (1, 2))
     nodes = synthesise(Request(rc.reciprocal(wide, "deep"), 3e-4))
+    assert find(nodes, DeepGB)
     raw = np.random.default_rng(5).integers(1 << 24, size=100_000)
     assert (
         np.abs(np.exp(1j * (angle_of(nodes, {wide: raw}) - 1 / (1 + raw / 2**24))) - 1).max() < 3e-4
@@ -133,9 +135,16 @@ def test_corner_splits_the_register_within_the_qubits_allowed(qubits):
 
 
 def test_table_is_only_asked_for_values_that_the_register_holds():
+    table = [math.cos(k / 200) for k in range(256)]
+    compiled = build(deep(lambda k: table[k], rc.Register("k", 8)), 1e-3)
+    assert_rotates(compiled, lambda k: table[k], *({"k": k} for k in (0, 101, 255)))
+
+
+def test_a_rough_function_of_few_bits_becomes_a_series_with_no_loop():
     table = [0.1, 0.9, 0.3, 0.2, 1.0, 0.0, 2.0, 0.5]
     compiled = build(deep(lambda k: table[k], rc.Register("k", 3)), 1e-2)
-    assert_rotates(compiled, lambda k: table[k], *({"k": k} for k in range(8)))
+    assert not find(compiled.program.expr, DeepGB)
+    assert Experiment(compiled, lambda k: table[k], k=range(8)).worst_shot(1) <= 1e-2
 
 
 @pytest.mark.parametrize("source", [a, x, p, 0.4, rc.Register("one", 1), a + b - a - b])

@@ -13,8 +13,8 @@ import ruscompile as rc
 from ruscompile.analysis.angles import angle_of
 from ruscompile.analysis.expansion import expansion
 from ruscompile.ir.series import walsh_transform
-from ruscompile.methods.series.term_prices import TermPrices
 from ruscompile.nodes import Walsh
+from ruscompile.nodes.series.estimate import TermPrices
 
 k = rc.Register("k", 6)
 WHERES = [(0, 0), (32, 32), (32, 0), (48, 16)]

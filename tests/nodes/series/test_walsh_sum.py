@@ -7,7 +7,7 @@ from circuits import Experiment
 
 import ruscompile as rc
 from ruscompile.gate_sets.prices import SYNTHESES
-from ruscompile.methods.series.layout.pursuit import Pursuit
+from ruscompile.methods.series.layout.ands import Pursuit
 from ruscompile.nodes import Walsh, WalshSum
 from ruscompile.nodes.series.walsh_sum import without_ands
 

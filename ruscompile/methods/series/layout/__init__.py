@@ -1,9 +1,9 @@
 """The cheapest gates for Walsh series whose terms are already fixed. Nothing here changes an angle.
 
-Unless a comment derives it, each constant here was set by trial on the tasks of
-`benchmarks/peers.py`.
+`ands` finds pairs of terms that one AND can replace, `planner` decides which terms go under a flag,
+and `choice` picks among the plans for different numbers of ancillas.
 """
 
-from ruscompile.methods.series.layout.candidates import cheapest_layout
+from ruscompile.methods.series.layout.choice import cheapest_layout
 
 __all__ = ["cheapest_layout"]

@@ -1,4 +1,9 @@
-"""The plan of one WalshSum: its ANDs, and which of its conditional terms go under a flag."""
+"""The plan of one WalshSum: its ANDs, and which of its conditional terms go under a flag.
+
+A conditional term is either one rotation and one Toffoli gate under its piece's flag, or two
+rotations of half the size. Halves win where rotations are cheap, and where many pieces have the
+same mask, since those share one of the two.
+"""
 
 from __future__ import annotations
 
@@ -11,16 +16,16 @@ import numpy as np
 from ruscompile.gate_sets.prices import Prices
 from ruscompile.ir import Node
 from ruscompile.ir.expr import Array
-from ruscompile.methods.series.layout.pursuit import Cost, Pursuit
-from ruscompile.methods.series.term_prices import TermPrices
+from ruscompile.methods.series.layout.ands import Pursuit
 from ruscompile.nodes import Add, Walsh, WalshSum
-from ruscompile.nodes.series.circuit import full_adders
+from ruscompile.nodes.series.estimate import Cost, TermPrices
 from ruscompile.nodes.series.flags import ancillas_needed
-from ruscompile.nodes.series.terms import AndTerm, cancelling_signs
+from ruscompile.nodes.series.term_gates import AndTerm, cancelling_signs
+from ruscompile.nodes.series.walsh_gates import full_adders
 from ruscompile.nodes.series.walsh_sum import without_ands
 
-# The search for ANDs is repeated this many times on a single series, and less on each of many.
-# On 16-bit functions, 15 tries saved about 1% over one, and 60 saved nothing more that mattered.
+# The search for ANDs is repeated this many times on a single series, and less on each of many. That
+# saves up to 2.2% on the benchmarks, and 60 tries save nothing more that matters.
 _TRIES = 6
 
 

@@ -1,4 +1,8 @@
-"""Refitting the sizes of a series' terms so that its largest error falls."""
+"""Refitting the sizes of a series' terms so that its largest error falls.
+
+This is Lawson's method: least squares again and again, with more weight each time on the inputs
+that miss most. It often brings a cheap series that just leaves its tube back inside.
+"""
 
 from __future__ import annotations
 
@@ -6,8 +10,8 @@ import numpy as np
 
 from ruscompile.ir.expr import Array
 from ruscompile.ir.series import walsh_transform
-from ruscompile.methods.series.term_prices import TermPrices
 from ruscompile.methods.series.tube import Tube
+from ruscompile.nodes.series.estimate import TermPrices
 
 # Each step is a weighted least-squares fit. Few misses are still mended after this many.
 _STEPS = 6

@@ -1,4 +1,7 @@
-"""Circuits for the same series, with more ancillas and with fewer, and the choice among them."""
+"""Circuits for the same series, with more ancillas and with fewer, and the choice among them.
+
+There are only a few candidates, so each is lowered and priced from its real gates.
+"""
 
 from __future__ import annotations
 
@@ -12,12 +15,13 @@ from ruscompile.ir import Node, Program, Rotation
 from ruscompile.lowering.blocks import Lowered
 from ruscompile.methods.request import Request
 from ruscompile.methods.series.layout.planner import Planner
-from ruscompile.methods.series.term_prices import TermPrices
+from ruscompile.methods.series.pricing import term_prices
 from ruscompile.nodes import Add, Walsh
 from ruscompile.nodes.series.flags import ancillas_needed
 
-# The ancillas of one Walsh node, and of a WalshSum with many pieces: three for flags and one for
-# work. More would make the flags a little cheaper. Four keep a mixed build within 6 qubits.
+# The most ancillas for one Walsh node, and for a WalshSum of many pieces, which takes three for its
+# flags and one for the work under them. More would make the flags a little cheaper, but four keep a
+# mixed build within 6 qubits.
 NARROW, WIDE = 2, 4
 # With more terms than this, trying other layouts takes longer than it is worth.
 MOST_PLANNED = 4000
@@ -65,4 +69,4 @@ def _layouts(request: Request, spent: float, parts: Sequence[Walsh]) -> Iterator
     if is_mixed:  # its rotations are too cheap for a second level of adders to pay
         yield planner.node(parts)
     else:
-        yield planner.with_second_level(parts[0], TermPrices.of(prices, left, narrow))
+        yield planner.with_second_level(parts[0], term_prices(prices, left, narrow))

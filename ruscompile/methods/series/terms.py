@@ -1,8 +1,12 @@
-"""The cheapest series that a bounded search finds inside one tube.
+"""Choosing the terms of one series: the cheapest that a bounded search finds inside a tube.
 
-Two sets are easy to project on: the functions inside the tube, and the series below a given cost.
-The alternating direction method of multipliers looks for a point in both, and each one that it
-finds lowers the cost to beat.
+Keeping the largest coefficients is best in mean square, but the error that counts is the largest.
+Small changes to the kept terms can let more be dropped, or make sizes equal so that adders merge
+them. The search starts from plain truncation, and looks for such changes.
+
+It alternates between two sets that are each easy to project on: the functions inside the tube, and
+the series below a given cost. That is the alternating direction method of multipliers. Each point
+that it finds in both sets lowers the cost to beat.
 """
 
 from __future__ import annotations
@@ -13,14 +17,13 @@ import numpy as np
 
 from ruscompile.ir.expr import Array
 from ruscompile.ir.series import walsh_transform
-from ruscompile.methods.series.grouping import Groupings
-from ruscompile.methods.series.lawson import refitted
-from ruscompile.methods.series.term_prices import TermPrices
+from ruscompile.methods.series.equal_sizes import Groupings
+from ruscompile.methods.series.refitting import refitted
 from ruscompile.methods.series.tube import Tube
+from ruscompile.nodes.series.estimate import TermPrices
 
-# The exchange rates between price and squared error that each projection tries: what a squared
-# tolerance is worth, in rotations for each term. More rates meet a cost more exactly, and take
-# longer.
+# Each projection weighs T gates against squared error at these rates, given in rotations for each
+# term and each squared tolerance. More rates meet a cost more exactly, and take longer.
 _RATES = np.geomspace(0.1, 300, 18)
 # The search may use this many times the terms that plain truncation needs, since a term below the
 # cut can cancel a peak of the error. More widen the choice, and slow every round.
@@ -74,9 +77,9 @@ class _Projection:
 
 
 def _grouped(tube: Tube, masks: Array, best: Array, prices: TermPrices) -> Array:
-    """One projection of a series that fits, at the lowest cost that still does."""
+    """`best` with sizes made equal, at the lowest cost that bisection finds inside the tube."""
     projection = _Projection(best, prices, tube)
-    low, high = 0.4 * prices.of_terms(best), prices.of_terms(best)
+    low, high = 0.4 * prices.of_walsh(best), prices.of_walsh(best)
     for _ in range(3 if tube.is_large else 5):
         cost = (low + high) / 2
         trial = projection.within(cost)
@@ -94,7 +97,7 @@ def _improved(tube: Tube, masks: Array, best: Array, prices: TermPrices, rounds:
     def nearest(wanted: Array, cost: float) -> Array:
         return _Projection(wanted, prices, tube).within(cost)
 
-    return _alternated(tube, masks, best, rounds, prices.of_terms, nearest, mended)
+    return _alternated(tube, masks, best, rounds, prices.of_walsh, nearest, mended)
 
 
 def shortest_in_tube(tube: Tube, fixed_size: float, work: float) -> dict[int, float]:
@@ -135,7 +138,7 @@ def _alternated(
     nearest: Callable[[Array, float], Array],
     mended: Callable[[Array, float], Array | None],
 ) -> Array:
-    """Coefficients inside the tube that cost no more than `best`, which are.
+    """The cheapest coefficients found inside the tube, starting from `best`, which are inside.
 
     `nearest` projects on the series of a given price. `mended` takes such a series and its largest
     miss, in tolerances, and gives one of that price inside the tube if it can.

@@ -26,7 +26,7 @@ from ruscompile.ir.steps import (
     gate,
     rotate,
 )
-from ruscompile.nodes.series.terms import (
+from ruscompile.nodes.series.term_gates import (
     AndTerm,
     Terms,
     and_term,

@@ -1,4 +1,9 @@
-"""Moving coefficients a little, so that they vanish, become equal in size, or need no synthesis."""
+"""Moving coefficients a little, so that they vanish, become equal in size, or need no synthesis.
+
+Adders merge terms of one size, which about halves their rotations, and a multiple of π/8 needs no
+rotation at all. Terms that should share a size are neighbours once sorted, so dynamic programming
+finds the best groups for any rate of exchange between T gates and error.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ruscompile import work
 from ruscompile.ir.expr import Array
-from ruscompile.methods.series.term_prices import TermPrices
+from ruscompile.nodes.series.estimate import TermPrices
 
 # The time grows with the longest run that is tried. Longer ones would save little, because two runs
 # that end up with one size are merged in the circuit anyway.

@@ -3,17 +3,18 @@
 A rotation by 2α that is signed by an AND of parities equals four plain terms of size α, whose masks
 XOR to 0. So it can cancel one term of size α exactly, and nearly cancel a second. The other two
 land on terms that need a rotation anyway, and only change their sizes. That saves a rotation.
-Nothing is approximated: what is left of the second term
-stays in the series, where mixed synthesis makes it cheap because it is small.
+Nothing is approximated: what is left of the second term stays in the series, where mixed synthesis
+makes it cheap because it is small.
 
-The search is greedy, in the manner of matching pursuit, and is repeated with random preferences.
+The search is greedy, in the manner of matching pursuit: it adds the AND that saves most, until none
+saves anything. It is then repeated from part of its best result, with random preferences.
 """
 
 from __future__ import annotations
 
 import functools
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,10 +22,9 @@ import numpy as np
 from ruscompile import work
 from ruscompile.ir.expr import Array
 from ruscompile.ir.series import set_bits
-from ruscompile.nodes.series.terms import AndTerm
+from ruscompile.nodes.series.estimate import Cost
+from ruscompile.nodes.series.term_gates import AndTerm
 from ruscompile.nodes.series.walsh_sum import CANCELLED, without_ands
-
-Cost = Callable[[Array], Array]  # of each of some angles, in T gates
 
 # Each step pairs every term with this many of the next sizes, keeps the best _PAIRS of those, and
 # tries at most _THIRDS third terms with each. More of any finds a few more ANDs, and takes longer.
@@ -97,7 +97,9 @@ class Pursuit:
         fourth = order[np.searchsorted(keys[order], wanted).clip(max=len(keys) - 1)]
         exists = keys[fourth] == wanted
 
-        # The four signs must multiply to -1, so the choice for the third fixes the fourth.
+        # For each pair and each third term, the fourth is the one whose mask completes the XOR. The
+        # signs of the four must multiply to -1, so either sign for the third fixes that of the
+        # fourth.
         size = np.abs(values[first])[:, None]
         turn = np.array([1.0, -1.0])[:, None, None]
         product = (np.sign(values[first]) * np.sign(values[second]))[:, None]
