@@ -6,6 +6,7 @@ from ruscompile.errors import AccuracyError, NotApplicableError, RuscompileError
 from ruscompile.functions.user_function import UserFunction
 from ruscompile.ir import Goal, Program, Register
 from ruscompile.ir.graph import inputs_of
+from ruscompile.ir.tables import Table
 from ruscompile.methods.registry import methods_for
 from ruscompile.methods.request import Method, Request
 from ruscompile.passes.shape import Context
@@ -22,7 +23,7 @@ def contenders(request: Request) -> list[str]:
     # A function of a few values may be slow, or undefined between them, and a table always serves.
     # Options such as `order` ask for a polynomial, though.
     is_table = isinstance(goal.function, UserFunction) and goal.function.has_few_points
-    if is_table and not given:
+    if (is_table or isinstance(goal, Table)) and not given:
         known = [method for method in known if not method.calls_between_inputs(goal)]
 
     def is_later(method: Method) -> bool:

@@ -53,7 +53,8 @@ class UserFunction:
         else:
             raise RuscompileError(
                 "approximate takes a function or a sympy expression first, as in "
-                f"approximate(np.sin, x), not {reprlib.repr(f)}"
+                f"approximate(np.sin, x), not {reprlib.repr(f)}. For an array of angles, use "
+                "table(values, register)"
             )
         self._given, self.name = f, name_of(f)
         self._snapshot = Snapshot(function)
