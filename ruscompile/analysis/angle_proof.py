@@ -150,7 +150,9 @@ def _measure(
     # A jump in a loop's angle by a whole period changes nothing, unless a goal or a cache reads
     # that angle, and may take a fraction of it.
     is_read = any(isinstance(e, Goal | Estimate) and find(e, Loop) for e in order)
-    return Quantities(space, error, 1, total.evaluator.work, is_series, 0.0 if is_read else period)
+    can_list = all(goal.can_list(space.size) for goal in order if isinstance(goal, Goal))
+    work, jump = total.evaluator.work, 0.0 if is_read else period
+    return Quantities(space, error, 1, work, is_series, jump, can_list=can_list)
 
 
 def _terms(difference: Node) -> dict[Node, float]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -24,7 +23,7 @@ from ruscompile.limits import LISTED_BITS
 _ORDERS = (7, 8, 8, 4, 3, 2)
 _ROUGH_ORDER = 2  # for steps, which no polynomial follows
 _QUICK_LISTING = 1 << 25  # inputs times array operations: a few tenths of a second
-_LONGEST_LISTING = 60  # CPU seconds; only a function that is slow for each call takes so long
+_LONGEST_LISTING = 1 << 33  # the same: a minute or two
 _LISTED_AT_ONCE = 1 << 16
 _NUMBERS_PER_ARRAY = 1 << 17  # in one batch of cells, to stay near the CPU's cache
 _NUMBERS_IN_MEMORY = 1 << 25
@@ -48,6 +47,7 @@ class Quantities:
     is_stepped: bool = False
     period: float = 0.0  # a jump in a loop's angle by this much changes no quantity
     is_guide: bool = False  # on cells it only says where to look, so every new cell is sampled
+    can_list: bool = True  # False if a user's function is too slow to call at every input
 
 
 class Extent:
@@ -98,17 +98,12 @@ class Extent:
 
     def list_all(self) -> None:
         """Evaluate every input, if there are few enough."""
-        if self.is_exact or self.space.size > 1 << LISTED_BITS:
+        size, measure = self.space.size, self.measure
+        is_in_reach = size <= 1 << LISTED_BITS and size * measure.work <= _LONGEST_LISTING
+        if self.is_exact or not (is_in_reach and measure.can_list):
             return
-        size, started = int(self.space.size), time.process_time()
-        step = _LISTED_AT_ONCE // 16  # a short start, in case f is very slow
-        starts = [*range(0, min(_LISTED_AT_ONCE, size), step)]
-        starts += range(_LISTED_AT_ONCE, size, _LISTED_AT_ONCE)
-        for start, stop in itertools.pairwise([*starts, size]):
-            self._look(self.space.listed(start, stop))
-            spent = time.process_time() - started
-            if spent > 2 and spent * size / stop > _LONGEST_LISTING:
-                return
+        for start in range(0, int(size), _LISTED_AT_ONCE):
+            self._look(self.space.listed(start, min(start + _LISTED_AT_ONCE, int(size))))
         self._keep(np.zeros(self._low.shape[1], dtype=bool))
 
     def refine(self, goals: Array, work_left: float) -> bool:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from ruscompile import work
-from ruscompile.functions.values.arguments import Argument
+from ruscompile.functions.values.arguments import Argument, Domain
 from ruscompile.ir.graph import inputs_of, walk
 from ruscompile.ir.inputs import Angle, Input, Register
 from ruscompile.ir.node import Node
@@ -17,10 +18,20 @@ from ruscompile.ir.rotation import Rotation
 from ruscompile.ir.scopes import scopes_in, with_results
 
 
-def described(arg: Node, number: int) -> Argument:
+def domain_of(args: Sequence[Node]) -> Domain:
+    arguments = tuple(_described(arg, number) for number, arg in enumerate(args, 1))
+    inputs = _count({source for arg in args for source in inputs_of(arg)})
+    return Domain(arguments, inputs, functools.partial(examples, args))
+
+
+def _count(inputs: Iterable[Input]) -> float:
+    return math.prod(len(s.integers) if isinstance(s, Register) else math.inf for s in inputs)
+
+
+def _described(arg: Node, number: int) -> Argument:
     """`arg`, which is the function's argument `number`, counted from 1."""
     inputs = inputs_of(arg)
-    count = math.prod(len(s.integers) if isinstance(s, Register) else math.inf for s in inputs)
+    count = _count(inputs)
     name = f"argument {number}"
     if not isinstance(arg, Rotation) or not all(isinstance(s, Input) for s, _ in arg.terms):
         return Argument(name, count=count)
@@ -40,13 +51,21 @@ def described(arg: Node, number: int) -> Argument:
 
 @work.set_apart()  # a function keeps its examples, so only its first build would pay for them
 def examples(args: Sequence[Node], count: int) -> list[Any]:
-    """The arguments' values at `count` inputs: the first, the last, and then some at random."""
+    """The arguments' values at `count` inputs: the first, the last, and then some at random.
+
+    If there are no more inputs than that, it takes each once.
+    """
     order = list(dict.fromkeys(expr for arg in args for expr in walk(arg)))
     scopes, given = scopes_in(order), {source for arg in args for source in inputs_of(arg)}
     points: dict[Input, Any] = {}
+    is_all, stride = _count(given) <= count, 1
+    count = int(min(count, _count(given)))
     for seed, source in enumerate(e for e in order if isinstance(e, Input) and e in given):
         shares = np.concatenate([[0.0, 1.0], np.random.default_rng(seed).random(count - 2)])
-        if isinstance(source, Register):
+        if isinstance(source, Register) and is_all:
+            points[source] = source.integers[0] + np.arange(count) // stride % len(source.integers)
+            stride *= len(source.integers)
+        elif isinstance(source, Register):
             points[source] = source.integers[0] + np.rint(shares * (len(source.integers) - 1))
         else:
             low, high = _ends(source)

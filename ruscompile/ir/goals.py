@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
@@ -14,7 +13,7 @@ from ruscompile import checks
 from ruscompile.errors import RuscompileError
 from ruscompile.functions.user_function import UserFunction
 from ruscompile.ir.expr import Angles, Points, with_fields
-from ruscompile.ir.goal_arguments import described, examples
+from ruscompile.ir.goal_arguments import domain_of
 from ruscompile.ir.node import ChildRun, Node, Site, Unmeasured
 from ruscompile.ir.rotation import Operand, as_node, as_nodes
 from ruscompile.ir.series import NotPolynomialError, WalshPolynomial
@@ -87,6 +86,10 @@ class Goal(Placeholder):
 
     def ideal(self, *angles: Any) -> Any:
         return self.scale * self.function(*angles)
+
+    def can_list(self, points: float) -> bool:
+        """Whether the function is quick enough to be evaluated at so many points."""
+        return not isinstance(self.function, UserFunction) or self.function.can_list(points)
 
     def summands(self) -> list[Node]:
         """Goals that add up to this one, and of which no two take the same argument."""
@@ -236,9 +239,7 @@ def approximate(
         depth=depth,
         padding=padding,
     )
-    arguments = [described(arg, number) for number, arg in enumerate(args, 1)]
-    function = UserFunction(f, arguments, functools.partial(examples, args))
-    return Approximate(args, function, method, options)
+    return Approximate(args, UserFunction(f, domain_of(args)), method, options)
 
 
 def _product(a: Any, b: Any) -> Any:

@@ -6,7 +6,6 @@ import math
 import os
 import pickle
 import random
-import re
 import types
 from fractions import Fraction
 from math import log
@@ -15,6 +14,7 @@ import numpy as np
 import pytest
 import sympy
 from circuits import Experiment
+from exported import angle_in_gates
 from scipy import integrate, interpolate, special, stats
 
 import ruscompile as rc
@@ -112,9 +112,9 @@ OF_AN_INT = [
     [*((*case, (0, 1)) for case in OF_A_FLOAT), *((*case, None) for case in OF_AN_INT)],
 )
 def test_every_shortcut_gives_the_plain_values(f, is_traced, domain):
-    register = rc.Register("x", 13, domain)
+    register = rc.Register("x", 17, domain)
     goal = rc.approximate(f, register)
-    points = register.value(np.arange(2**13))
+    points = register.value(np.arange(2**13) * (16 if domain else 1))
     values = goal.ideal(points)
     chosen = [*range(0, 2**13, 32), 999, 1234]
     wanted = [float(f(points[k].item() if domain else k)) for k in chosen]
@@ -132,6 +132,7 @@ def test_every_shortcut_gives_the_plain_values(f, is_traced, domain):
         (lambda v: v.clip(0.2, 0.7), lambda v: min(max(v, 0.2), 0.7)),
         (lambda v: (v > 0.5).astype(float), lambda v: v > 0.5),
         (lambda v: np.array([math.sin(u) for u in v]), math.sin),
+        (lambda v: np.sin(v[:, None] * np.arange(2)).sum(axis=1), math.sin),
         (
             sympy.Piecewise((S, (S > 0.2) & (S < 0.6)), (1, True)),
             lambda v: v if 0.2 < v < 0.6 else 1,
@@ -176,6 +177,7 @@ def test_an_argument_that_is_always_whole_is_an_int():
         (lambda v: 1 if ~(v > 0.5) else 0, (0, 1), r"it is 1.0 in plain Python, but 0.0"),
         (lambda k: np.piecewise(k, [k < 3], [0.5, 0.1]), None, r"x = 0: it is 0.0 .* but 0.5"),
         (lambda k: np.power(7, k) % 15, None, "with exact integers"),
+        (lambda k: np.pow(7, k + 1) % 15, None, "with exact integers"),
         (lambda k: np.sin(7**k), None, "fails at x = "),
         (lambda v: v + random.random(), (0, 1), "it is random"),
     ],
@@ -188,6 +190,7 @@ def test_two_readings_that_differ_are_refused(f, domain, message):
 def test_an_overflow_in_numpy_is_not_the_meaning():
     goal = rc.approximate(lambda k: np.square(k) / 2.0**80, rc.Register("k", 40))
     assert goal.ideal(np.array([2.0**39, 3 * 2.0**38])) == pytest.approx([0.25, 0.5625])
+    assert rc.approximate(lambda k: 1 / np.power(2, k), rc.Register("k", 7)).ideal(70) == 2.0**-70
 
 
 def helper(v):
@@ -265,12 +268,20 @@ def test_goals_made_in_a_loop_keep_their_own_numbers():
     assert Experiment(rc.compile(rc.Program(total, 1e-3)), 0.6 * 0.75**2, x=6).worst_shot(1) <= 1e-3
 
 
-def test_a_change_that_no_copy_can_hold_is_refused(monkeypatch):
+def test_a_change_that_no_copy_can_hold_is_refused_unless_f_was_listed_or_traced(monkeypatch):
     monkeypatch.setenv("RUS_WEIGHT", "0.1")
-    goal = rc.approximate(lambda v: float(os.environ["RUS_WEIGHT"]) * v, unit(3))
+
+    def untraceable(v):
+        return float(os.environ["RUS_WEIGHT"]) * round(v, 9)
+
+    listed, kept = (rc.approximate(untraceable, unit(bits)) for bits in (3, 30))
+    traced = rc.approximate(lambda v: float(os.environ["RUS_WEIGHT"]) * v, unit(30))
     monkeypatch.setenv("RUS_WEIGHT", "0.5")
+    for goal in (listed, traced):
+        compiled = rc.compile(rc.Program(goal, 1e-3))
+        assert angle_in_gates(compiled, x=-1) == pytest.approx(0.094, abs=0.008)
     with pytest.raises(rc.RuscompileError, match="when approximate was called, and is now"):
-        rc.compile(rc.Program(goal, 1e-3))
+        rc.compile(rc.Program(kept, 1e-3))
 
 
 def test_a_helper_may_be_defined_after_the_goal():
@@ -319,10 +330,9 @@ def test_a_function_of_an_input_points_to_approximate(use):
         (sympy.cos(S) / 2, "cos(x)/2"),
     ],
 )
-def test_the_report_and_the_header_name_the_function(f, name):
+def test_the_header_names_the_function(f, name):
     compiled = rc.compile(rc.Program(rc.approximate(f, unit(2), method="walsh"), 1e-3))
-    for text in (str(compiled.report), compiled.to_qasm()):
-        assert re.search(re.escape(f"approximate({name}, x, "), text)
+    assert f"approximate({name}, x, " in compiled.to_qasm()
 
 
 def test_a_value_between_or_beyond_the_inputs_is_still_the_plain_one():

@@ -8,10 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from ruscompile.functions.enclosures.enclosure import Enclosure, Interval, at_corners, outward
+from ruscompile.functions.enclosures.enclosure import (
+    ROUNDING,
+    Enclosure,
+    Interval,
+    at_corners,
+    outward,
+)
 
 Rule = Callable[..., Enclosure]
 _CRAMER = 1.0865  # |H_n(x)| exp(-x²/2) is at most this times sqrt(2^n n!)
+_TAIL_ROUNDING = 1e-13  # as a share of the value: SciPy loses so much far out in a normal tail
 _GAMMA_MINIMUM = 1.4616321449683623
 
 
@@ -198,7 +205,7 @@ def gammaln(x: Enclosure) -> Enclosure:
     high = np.maximum(special.gammaln(x.low), special.gammaln(x.high))
     slack = np.where(x.low > 0, 1e-15, np.nan)
     coefficients = [coefficient(k, x.centre) for k in _orders(x)]
-    return x.series(coefficients, bound, outward(low - slack, high + slack))
+    return x.series(coefficients, bound, outward(low, high)).widened(slack)
 
 
 def _bessel(order: Any, x: Enclosure) -> Enclosure:
@@ -221,13 +228,23 @@ def _by_formula(name: str, formula: Rule) -> Rule:
     def rule(x: Enclosure) -> Enclosure:
         from scipy import special
 
-        return formula(x).within(*_monotonic(getattr(np, name, None) or getattr(special, name), x))
+        model = formula(x)  # whose steps are rounded as doubles, which the real function's are not
+        model = model.widened(4 * ROUNDING * (1 + np.abs(model.centre)))
+        low, high = _monotonic(getattr(np, name, None) or getattr(special, name), x)
+        slack = _TAIL_ROUNDING * (name in ("erfc", "ndtr"))
+        return model.within(low * (1 - slack), high * (1 + slack))
 
     return rule
 
 
 def _arcsin(x: Enclosure) -> Enclosure:
     return arctan(x / sqrt((1 - x) * (1 + x)))
+
+
+def _arcsinh(x: Enclosure) -> Enclosure:
+    """It is odd, and below 0 the usual formula would lose its digits."""
+    sign = np.where(x.centre < 0, -1.0, 1.0)
+    return np.log(x * sign + sqrt(x * x + 1)) * sign
 
 
 def _logistic(x: Enclosure) -> Enclosure:
@@ -247,8 +264,8 @@ _MONOTONIC: dict[str, Rule] = {
     "tanh": lambda x: 2 * _logistic(2 * x) - 1,
     "arcsin": _arcsin,
     "arccos": lambda x: np.pi / 2 - _arcsin(x),
-    "arcsinh": lambda x: np.log(x + sqrt(x * x + 1)),
-    "arccosh": lambda x: np.log(x + sqrt(x * x - 1)),
+    "arcsinh": _arcsinh,
+    "arccosh": lambda x: np.log(x + sqrt((x - 1) * (x + 1))),
     "arctanh": lambda x: (np.log1p(x) - np.log1p(-x)) / 2,
     "erfc": lambda x: 1 - erf(x),
     "ndtr": lambda x: (1 + erf(x / math.sqrt(2))) / 2,

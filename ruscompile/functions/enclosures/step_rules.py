@@ -13,6 +13,7 @@ import numpy as np
 
 from ruscompile.functions.enclosures.enclosure import (
     EXACT_INTEGERS,
+    ROUNDING,
     Enclosure,
     Interval,
     added,
@@ -113,7 +114,9 @@ def _remainder(x: Enclosure, y: Enclosure) -> Enclosure:
     undefined = _undefined(whole)
     low = np.where(is_one_piece, np.remainder(x.low, y.low), np.minimum(y.low, 0))
     high = np.where(is_one_piece, np.remainder(x.high, y.low), np.maximum(y.high, 0))
-    return (x - y * whole).within(low + undefined, high + undefined)
+    # Python finds a remainder without rounding y * whole, as this model does.
+    rounding = ROUNDING * (size_range(x)[1] + size_range(y)[1])
+    return (x - y * whole).widened(rounding).within(low + undefined, high + undefined)
 
 
 def _known_bits(x: Enclosure) -> tuple[Any, Any, Any]:

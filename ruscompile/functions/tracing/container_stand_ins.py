@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ruscompile.functions.tracing.symbols import Symbol
+from ruscompile.functions.values.recipes import Recipe
 
 _SMALLEST_TABLE = 9  # a shorter sequence is indexed by one path for each entry
 _MOST_KEYS = 48  # of a set or a dict that is searched one key at a time
@@ -26,6 +26,9 @@ def _as_key(keys: Any, wanted: Any) -> Any:
 
 
 class _Keys(set):
+    def __hash__(self) -> int:  # type: ignore[override]
+        return id(self)  # it may be among a code object's constants, which are hashed
+
     def __contains__(self, key: Any) -> bool:
         return super().__contains__(_as_key(self, key))
 
@@ -66,12 +69,16 @@ _ArrayTable = _table_type(np.ndarray)
 _TABLES: dict[type, Any] = {list: _table_type(list), tuple: _table_type(tuple)}
 
 
-def indexable(value: Any, copy: Callable[[Any], Any]) -> Any:
+def indexable(value: Any) -> Any:
     """The same numbers in a container that takes a Symbol, or None if they are not numbers."""
     if type(value) in (set, frozenset) and 0 < len(value) <= _MOST_KEYS and _are_numbers(value):
         return _Keys(value)
     if type(value) is dict and 0 < len(value) <= _MOST_KEYS and _are_numbers(value):
-        return _Entries({key: copy(entry) for key, entry in value.items()})
+        return Recipe(_Entries, ([*value.items()],))
     if type(value) in (list, tuple, np.ndarray) and _is_table(value):
-        return value.view(_ArrayTable) if type(value) is np.ndarray else _TABLES[type(value)](value)
+        return (
+            value.copy().view(_ArrayTable)
+            if type(value) is np.ndarray
+            else _TABLES[type(value)](value)
+        )
     return None

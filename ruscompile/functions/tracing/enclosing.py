@@ -40,16 +40,23 @@ def enclose(trace: TracedFunction | None, arguments: Sequence[Any]) -> Enclosure
 
 
 class Ranges:
-    """Bounds on terms, while each argument stays within its (low, high). They may be NaN."""
+    """Bounds on terms, while each argument stays within its (low, high). They may be NaN.
 
-    def __init__(self, ranges: Sequence[tuple[float, float]]) -> None:
-        cell = Enclosure(taylor_basis(1, 1), np.zeros((1, 1)))
+    The ends are numbers, or arrays with an entry for each of many cells.
+    """
+
+    def __init__(self, ranges: Sequence[tuple[Any, Any]]) -> None:
+        cell = Enclosure(taylor_basis(1, 1), np.zeros((1, np.size(ranges[0][0]))))
         with np.errstate(all="ignore"):
             self._inputs = [cell.between(low + 0.0, high + 0.0) for low, high in ranges]
         self._unknown = cell.like(math.nan)
         self._found: dict[Term, Enclosure] = {}
 
     def __call__(self, root: Term) -> tuple[float, float]:
+        low, high = self.on_cells(root)
+        return float(low[0]), float(high[0])
+
+    def on_cells(self, root: Term) -> tuple[Any, Any]:
         for term in in_order(root, self._found):
             try:
                 with np.errstate(all="ignore"):
@@ -57,7 +64,7 @@ class Ranges:
                     self._found[term] = _enclosed(term, args, self._inputs)
             except NotEnclosableError:
                 self._found[term] = self._unknown
-        return float(self._found[root].low[0]), float(self._found[root].high[0])
+        return self._found[root].low, self._found[root].high
 
 
 def _enclosed(term: Term, args: list[Enclosure], inputs: list[Enclosure]) -> Enclosure:

@@ -115,7 +115,7 @@ def vectorized(function: Any, otypes: Any = None) -> Any:
     return call
 
 
-_FUNCTIONS: dict[Any, Callable[..., Any]] = {
+ARRAY_FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.where: _where,
     np.piecewise: _piecewise,
     np.clip: _clip,
@@ -145,4 +145,3 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.ones_like: lambda x, dtype=None: _full_like(x, 1, dtype),
     np.isclose: lambda a, b, rtol=1e-5, atol=1e-8: np.abs(a - b) <= atol + rtol * np.abs(b),
 }
-Symbol.array_functions.update(_FUNCTIONS)

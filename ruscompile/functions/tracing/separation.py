@@ -5,6 +5,7 @@ Three functions of one input each are bounded far sooner than one function of th
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,19 +16,17 @@ import numpy as np
 from ruscompile.functions.enclosures.enclosure import Enclosure
 from ruscompile.functions.tracing.enclosing import Ranges, enclose
 from ruscompile.functions.tracing.terms import Term, TracedFunction, in_order
-from ruscompile.functions.values.arguments import Argument
+from ruscompile.functions.values.arguments import Argument, Columns, chosen
 
 _MOST_SUMMANDS = 200
 
 
 def separate(
-    trace: TracedFunction, arguments: Sequence[Argument]
+    trace: TracedFunction, arguments: Sequence[Argument], f: Callable[..., Any], examples: Columns
 ) -> list[tuple[list[int], Callable[..., Any]]]:
     """(its arguments, the function) for each summand, or nothing if f does not split."""
     ranges = Ranges([(argument.low, argument.high) for argument in arguments])
-    # A summand has no callable of its own to ask, so the trace must settle every point.
-    is_rough = any(arg.is_rough for t in trace.order if t.kind is not float for arg in t.args)
-    if len(arguments) < 2 or is_rough or not math.isfinite(sum(ranges(trace.root))):
+    if len(arguments) < 2 or not math.isfinite(sum(ranges(trace.root))):
         return []
     groups: dict[frozenset[int], Term] = {}
     for term, weight in _weighted_terms(trace.root):
@@ -38,10 +37,20 @@ def separate(
         groups[used] = total
     if len(groups) < 2:
         return []
+    anchor = chosen(examples, np.flatnonzero(np.isfinite(trace(*examples)))[:1])
+    parts = [(TracedFunction(root), sorted(used)) for used, root in groups.items()]
     return [
-        (sorted(used), TracedPart(TracedFunction(root), sorted(used)))
-        for used, root in groups.items()
+        (used, TracedPart(part, used, functools.partial(_asked, f, anchor, part, used)))
+        for part, used in parts
     ]
+
+
+def _asked(
+    f: Callable[..., Any], anchor: Columns, part: TracedFunction, used: list[int], *columns: Any
+) -> Any:
+    """A summand moves just as f does, while the other arguments stay at a point `anchor`."""
+    moved = [columns[i] if i in used else held for i, held in enumerate(anchor)]
+    return part(*anchor) + f(*moved) - f(*anchor)
 
 
 def _weighted_terms(root: Term) -> list[tuple[Term, float]]:
@@ -68,17 +77,24 @@ def _weighted_terms(root: Term) -> list[tuple[Term, float]]:
 
 @dataclass(frozen=True)
 class TracedPart:
-    """An expression as a function of just the arguments that it uses, on arrays or on bounds."""
+    """An expression as a function of just the arguments that it uses, on arrays or on bounds.
+
+    `ask` gives its values at the points that the expression leaves to f, such as a rounded jump.
+    """
 
     trace: TracedFunction
     used: list[int]
+    ask: Callable[..., Any] | None = None
 
     def __call__(self, *angles: Any) -> Any:
         if any(isinstance(angle, Enclosure) for angle in angles):
             return enclose(self.trace, self._spread(angles))
         arrays = np.broadcast_arrays(*(np.asarray(angle, dtype=float) for angle in angles))
         columns = self._spread([array.ravel() for array in arrays])
-        return self.trace(*columns).reshape(arrays[0].shape)
+        values = self.trace(*columns)
+        if self.ask and (unknown := np.isnan(values)).any():
+            values[unknown] = self.ask(*chosen(columns, unknown))
+        return values.reshape(arrays[0].shape)
 
     def _spread(self, values: Sequence[Any]) -> list[Any]:
         used = self.used

@@ -9,6 +9,7 @@ import builtins
 import cmath
 import functools
 import math
+import operator
 import sys
 import types
 from collections.abc import Callable
@@ -28,6 +29,7 @@ from ruscompile.functions.tracing.numpy_stand_ins import (
     vectorized,
 )
 from ruscompile.functions.tracing.symbols import Symbol
+from ruscompile.functions.values.recipes import Recipe
 
 _NUMPY_NAMES = {"asin": "arcsin", "acos": "arccos", "atan": "arctan", "atan2": "arctan2"}
 _NUMPY_NAMES |= {"asinh": "arcsinh", "acosh": "arccosh", "atanh": "arctanh", "pow": "power"}
@@ -35,34 +37,30 @@ _SAME_IN_NUMPY = (
     "sin cos tan sinh cosh tanh exp exp2 expm1 log log2 log10 log1p sqrt cbrt fabs hypot fmod "
     "copysign degrees radians isnan isinf isfinite"
 )
+_WITH_STAND_INS = {"math", "cmath", "operator", "builtins", "numpy", "scipy"}
 _IN_SCIPY = {"erf": "erf", "erfc": "erfc", "gamma": "gamma", "lgamma": "gammaln"}
 
 
-def stand_in(value: Any, copy: Callable[[Any], Any] = lambda part: part) -> Any:
-    """What replaces `value` in the copy that is traced, or None. `copy` treats its parts."""
+def stand_in(value: Any) -> Any:
+    """What replaces `value` in the copy that is traced, or None."""
     if isinstance(value, np.vectorize) and not (value.excluded or value.signature):
-        return vectorized(copy(value.pyfunc), value.otypes)
+        return Recipe(vectorized, (value.pyfunc, value.otypes))
     if isinstance(value, types.ModuleType):
-        is_known = value.__name__.partition(".")[0] in ("math", "cmath", "numpy", "scipy")
+        is_known = value.__name__.partition(".")[0] in _WITH_STAND_INS
         return _Library(value) if is_known else None
     if isinstance(value, types.CodeType):  # which holds the set of a test like `k in {5, 77}`
-        return value.replace(co_consts=tuple(_constant(c, copy) for c in value.co_consts))
+        return value.replace(co_consts=tuple(map(_constant, value.co_consts)))
     if isinstance(value, np.poly1d):
         return functools.partial(polyval, value.coeffs)
-    normal = getattr(sys.modules.get("scipy.stats"), "norm", None)
-    if normal is not None and value is normal:
-        return _Normal()
-    if normal is not None and type(vars(value).get("dist") if _is_frozen(value) else 0) is type(
-        normal
-    ):
-        return _Normal(float(value.mean()), float(value.std()))
+    if type(value) is types.MethodType and (owner := _as_normal(value.__self__)):
+        return getattr(owner, value.__name__, None)
     if type(value) in (set, frozenset, dict, list, tuple, np.ndarray):
-        return indexable(value, copy)
-    return _replacements().get(id(value))
+        return indexable(value)
+    return _as_normal(value) or _replacements().get(id(value))
 
 
-def _constant(value: Any, copy: Callable[[Any], Any]) -> Any:
-    return copy(value) if type(value) in (frozenset, types.CodeType) else value
+def _constant(value: Any) -> Any:
+    return (stand_in(value) or value) if type(value) in (frozenset, types.CodeType) else value
 
 
 class _Library:
@@ -72,11 +70,14 @@ class _Library:
     def __getattr__(self, name: str) -> Any:
         member = getattr(self._module, name)
         replacement = stand_in(member)
-        return member if replacement is None else replacement
+        return member if replacement is None or type(replacement) is Recipe else replacement
 
 
-def _is_frozen(value: Any) -> bool:
-    return type(value).__name__ == "rv_continuous_frozen"
+def _as_normal(value: Any) -> _Normal | None:
+    normal = getattr(sys.modules.get("scipy.stats"), "norm", None)
+    if type(value).__name__ == "rv_continuous_frozen" and type(value.dist) is type(normal):
+        return _Normal(float(value.mean()), float(value.std()))
+    return _Normal() if normal is not None and value is normal else None
 
 
 class _Normal:
@@ -134,8 +135,6 @@ def _math_function(name: str) -> Callable[..., Any]:
 
 
 def _to_float(value: Symbol) -> Symbol:
-    if value.is_negation:
-        value.recorder.give_up()
     return Symbol(value.recorder, value.astype(float).term)
 
 
@@ -163,6 +162,10 @@ def _extreme(real: Any, wins: Callable[[Any, Any], Any], ufunc: Any) -> Callable
         return functools.reduce(lambda a, b: recorder.apply(ufunc, a, b), symbols)
 
     return traced
+
+
+def _give_up(*args: Any) -> None:
+    next(arg for arg in args if type(arg) is Symbol).recorder.give_up()
 
 
 def _on_complex_symbols(z: Any) -> Any:
@@ -197,6 +200,8 @@ def _replacements() -> dict[int, Any]:
         cmath.exp: _on_complex_symbols,
         math.fsum: lambda values: sum(values, 0.0),
     }
+    for of_identity in (id, operator.is_, operator.is_not):
+        table[of_identity] = on_symbols(of_identity, _give_up)
     for name in (*_SAME_IN_NUMPY.split(), *_NUMPY_NAMES, *_IN_SCIPY):
         table[getattr(math, name)] = _math_function(name)
     for name in ("floor", "ceil", "trunc"):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import operator
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
@@ -38,12 +39,22 @@ class PathTooLong(BaseException):
 
 
 class Recorder:
-    """The terms of one trace, and the decisions of the path through f that is being followed."""
+    """The terms of one trace, and the decisions of the path through f that is being followed.
 
-    def __init__(self, range_of: Callable[[Term], tuple[float, float]], catches: bool) -> None:
-        self.range_of, self.catches = range_of, catches
-        self.has_failed = False
-        self._terms: dict[Any, Term] = {}
+    `array_functions` trace the functions of NumPy that are not ufuncs. With `has_real_booleans`, a
+    comparison gives True or False, on a path for each.
+    """
+
+    def __init__(
+        self,
+        range_of: Callable[[Term], tuple[float, float]],
+        array_functions: dict[Any, Callable[..., Any]],
+        has_real_booleans: bool,
+    ) -> None:
+        self.range_of, self.array_functions = range_of, array_functions
+        self.has_real_booleans, self.has_failed = has_real_booleans, False
+        self.is_numpy_strict = False  # f made NumPy raise an exception in place of a warning
+        self.terms: dict[Any, Term] = {}
         self.start(())
 
     def start(self, answers: Sequence[bool]) -> None:
@@ -62,11 +73,11 @@ class Recorder:
         label = repr(value) if isinstance(value, int | float) else id(value)
         rough = kind is float and (rough or any(arg.is_rough for arg in args))
         key = op, tuple(args), kind, label, rough
-        if key not in self._terms:
-            if len(self._terms) > _MOST_TERMS:
+        if key not in self.terms:
+            if len(self.terms) > _MOST_TERMS:
                 self.give_up()
-            self._terms[key] = Term(op, tuple(args), kind, value, rough)
-        return self._terms[key]
+            self.terms[key] = Term(op, tuple(args), kind, value, rough)
+        return self.terms[key]
 
     def symbol(self, value: Any) -> Symbol:
         """`value`, which may be a constant. Short types such as float32 round differently."""
@@ -76,7 +87,7 @@ class Recorder:
             if value.term.kind is bool and value.term in self.decisions:
                 # `p and q` gives p itself where p is false, and this path already knows that.
                 known = self.term("constant", (), bool, self.decisions[value.term])
-                return Symbol(self, known, value.is_numpy, value.is_negation)
+                return Symbol(self, known, value.is_numpy)
             return value
         is_numpy = isinstance(value, np.generic | np.ndarray)
         if is_numpy and value.ndim == 0 and value.dtype in (bool, np.int64, np.float64):
@@ -96,11 +107,9 @@ class Recorder:
         terms = [symbol.term for symbol in symbols]
         kinds = {term.kind for term in terms}
         is_numpy = by_numpy or any(symbol.is_numpy for symbol in symbols)
-        is_negation = any(symbol.is_negation for symbol in symbols)
-        if kinds == {bool} and op in _LOGICAL:
-            is_negation = not is_numpy and (is_negation or op is np.invert)
-            return Symbol(self, self.term(_LOGICAL[op], terms, bool), is_numpy, is_negation)
-        if is_negation or (float in kinds and op in {*BITWISE, np.invert}):
+        if kinds == {bool} and op in _LOGICAL:  # where ~ does not mean `not`, f itself is refused
+            return Symbol(self, self.term(_LOGICAL[op], terms, bool), is_numpy)
+        if float in kinds and op in {*BITWISE, np.invert}:
             self.give_up()
         if op is np.invert:
             return -symbols[0] - 1
@@ -121,12 +130,19 @@ class Recorder:
         term = self.term(op, terms, bool if op in _PREDICATES else kind, rough=rough)
         if op in _MAY_RAISE and not is_numpy:
             self.may_raise.append(term)
+        if is_numpy:
+            self.is_numpy_strict |= (
+                "raise" in np.geterr().values() or warnings.filters[0][0] == "error"
+            )
         return Symbol(self, term, is_numpy)
+
+    def given_to_f(self, value: Any) -> Any:
+        if self.has_real_booleans and type(value) is Symbol and value.term.kind is bool:
+            return np.bool_(bool(value)) if value.is_numpy else bool(value)
+        return value
 
     def select(self, condition: Any, yes: Any, no: Any, by_numpy: bool = True) -> Symbol:
         test, *branches = (self.symbol(value) for value in (condition, yes, no))
-        if any(branch.is_negation for branch in branches):
-            self.give_up()
         terms = [branch.term for branch in branches]
         term = self.term("where", (test.term, *terms), widest(terms))
         return Symbol(self, term, by_numpy or any(branch.is_numpy for branch in branches))
@@ -155,7 +171,8 @@ def _operator(op: Any, reflected: bool = False) -> Callable[..., Any]:
     def method(self: Symbol, *others: Any) -> Any:
         if len(others) > 1:
             self.recorder.give_up()
-        return self.recorder.apply(op, *((*others, self) if reflected else (self, *others)))
+        operands = (*others, self) if reflected else (self, *others)
+        return self.recorder.given_to_f(self.recorder.apply(op, *operands))
 
     return method
 
@@ -165,19 +182,10 @@ def _both_ways(op: Any) -> tuple[Any, Any]:
 
 
 class Symbol:
-    """`is_numpy` says that the real value would be NumPy's, whose booleans add as `or`.
+    """`is_numpy` says that the real value would be NumPy's, whose booleans add as `or`."""
 
-    `is_negation` marks `~` of a Python comparison, which is only understood as a mask.
-    """
-
-    # How to trace each NumPy function that is not a ufunc. `stand_ins` fills it.
-    array_functions: dict[Any, Callable[..., Any]] = {}  # noqa: RUF012
-
-    def __init__(
-        self, recorder: Recorder, term: Term, is_numpy: bool = False, is_negation: bool = False
-    ) -> None:
-        self.recorder, self.term = recorder, term
-        self.is_numpy, self.is_negation = is_numpy, is_negation
+    def __init__(self, recorder: Recorder, term: Term, is_numpy: bool = False) -> None:
+        self.recorder, self.term, self.is_numpy = recorder, term, is_numpy
 
     @property  # type: ignore[misc]
     def __class__(self) -> Any:
@@ -227,8 +235,6 @@ class Symbol:
         return Symbol(self.recorder, cast.term, is_numpy=True)
 
     def __bool__(self) -> bool:
-        if self.is_negation:
-            self.recorder.give_up()
         return self.recorder.decide(self.term)
 
     def __index__(self) -> int:
@@ -264,11 +270,9 @@ class Symbol:
     def __array_ufunc__(self, ufunc: Any, method: str, *values: Any, **options: Any) -> Symbol:
         if method != "__call__" or ufunc.nout != 1 or options.keys() - {"out", "where"}:
             self.recorder.give_up()
-        if ufunc in _LOGICAL.values():  # these take ~ of a comparison as a mask
-            values = tuple(Symbol(self.recorder, self.recorder.symbol(v).term) for v in values)
         result = self.recorder.apply(ufunc, *values, by_numpy=True)
         if not options:
-            return result
+            return self.recorder.given_to_f(result)
         (out,) = options.get("out", [None])
         if type(out) is not Symbol:
             self.recorder.give_up()
@@ -276,15 +280,13 @@ class Symbol:
         return out
 
     def __array_function__(self, function: Any, _: Any, args: Any, options: Any) -> Any:
-        return self.array_functions.get(function, self.recorder.give_up)(*args, **options)
+        return self.recorder.array_functions.get(function, self.recorder.give_up)(*args, **options)
 
     def __getattr__(self, name: str) -> Any:
         if name == "real":
             return self
         if name.startswith("__"):
             raise AttributeError(name)
-        if self.recorder.catches and not self.is_numpy:
-            self.recorder.give_up()  # a plain number would raise an exception, for f to catch
         if name in ("ndim", "shape", "size"):
             return getattr(np, name)(self)
         # On an array of objects, a ufunc such as np.sqrt calls the method of its name.

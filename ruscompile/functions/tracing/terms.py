@@ -14,7 +14,9 @@ from ruscompile.functions.enclosures.enclosure import EXACT_INTEGERS
 COMPARISONS = {np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal}
 BITWISE = {np.bitwise_and, np.bitwise_or, np.bitwise_xor, np.left_shift, np.right_shift}
 _ROUNDINGS = {np.floor: 0.0, np.ceil: 0.0, np.trunc: 0.0, np.rint: 0.5}  # and where each jumps
-_SWALLOWING_NAN = {np.power, np.heaviside, np.hypot, np.copysign}
+# Any other ufunc might swallow a NaN, as np.fmax does, and with it the need to ask f.
+_KEEPING_NAN = {np.add, np.subtract, np.multiply, np.divide, np.negative, np.exp, np.sin, np.cos}
+_CHUNK = 1 << 15  # all terms are kept, and this many points keep them in the CPU's cache
 _LAST_DIGITS = 1e-14  # how far `math` and NumPy may differ, as a share of the value
 
 
@@ -73,11 +75,22 @@ class TracedFunction:
 
     def __call__(self, *columns: Any) -> Any:
         """The values at flat float arrays of arguments, with NaN where f itself must be asked."""
-        found: dict[Term, Any] = {}
-        with np.errstate(all="ignore"):
-            for term in self.order:
+        values = np.empty(columns[0].shape)
+        for start in range(0, len(values), _CHUNK):
+            part = slice(start, start + _CHUNK)
+            found = evaluated(self.order, [column[part] for column in columns])
+            values[part] = _floats(found[self.root])
+        return values
+
+
+def evaluated(terms: Sequence[Term], columns: Sequence[Any]) -> dict[Term, Any]:
+    """The values of `terms`, and of all that they need."""
+    found: dict[Term, Any] = {}
+    with np.errstate(all="ignore"):
+        for root in terms:
+            for term in in_order(root, found):
                 found[term] = _value(term, [found[arg] for arg in term.args], columns)
-        return np.array(np.broadcast_to(_floats(found[self.root]), columns[0].shape))
+    return found
 
 
 def in_order(root: Term, known: Container[Term] = ()) -> list[Term]:
@@ -114,7 +127,7 @@ def _value(term: Term, args: list[Any], columns: Sequence[Any]) -> Any:
     if all(arg.kind is not float for arg in term.args) and (term.kind is int or op in COMPARISONS):
         return _of_integers(op, args, rough)
     result = np.asarray(op(*rough), dtype=float)
-    if term.kind is bool or op in _SWALLOWING_NAN:
+    if op not in _KEEPING_NAN:
         result = _unless(_any_nan(rough), result)
     if any(arg.is_rough for arg in term.args):
         result = _unless(_is_near_a_jump(op, rough), result)

@@ -18,16 +18,25 @@ _ARITHMETIC = {
 }
 _LOGIC = {np.invert, np.bitwise_and, np.bitwise_or, np.bitwise_xor}
 _COMPARISONS = {np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal}
-_GROWING = {np.add, np.subtract, np.multiply, np.power, np.square}
+_GROWING = {np.add, np.subtract, np.multiply, np.power, np.square, np.matmul}
 _PERIODIC = {np.remainder, np.fmod, np.sin, np.cos, np.tan}
 
 
 class Guard:
     """Collects what went wrong in one call. It is not raised, since f could swallow that."""
 
-    def __init__(self) -> None:
-        self.is_unsafe = False  # digits were lost, or points were mixed
+    def __init__(self, points: int = 1, is_exact: bool = False) -> None:
+        self.points = points
+        self.is_exact = is_exact  # integers that would overflow become Python's own
+        self.loses_digits = self.mixes_points = False
+        self.may_cut = False  # NumPy gave an int where a float would give a fraction
         self.counts_a_negation = False  # `~` of a comparison was used as a number, or in an `if`
+
+    @property
+    def is_sound(self) -> bool:
+        return not (
+            self.loses_digits or self.mixes_points or self.may_cut or self.counts_a_negation
+        )
 
     def watch(self, values: Any) -> GuardedArray:
         array = np.array(values).view(GuardedArray)
@@ -44,10 +53,17 @@ class GuardedArray(np.ndarray):
 
     def __array_finalize__(self, source: Any) -> None:
         self.guard = getattr(source, "guard", None) or Guard()
+        self.guard.mixes_points |= (
+            self.dtype == object
+        )  # np.vectorize casts all as it does the first
+
+    def __array_function__(self, function: Any, *others: Any) -> Any:
+        self.guard.may_cut |= function is np.empty_like and self.dtype.kind == "i"
+        return super().__array_function__(function, *others)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         guard = self.guard
-        guard.is_unsafe |= method != "__call__" and self.size > 1
+        guard.may_cut |= ufunc is np.reciprocal and self.dtype.kind == "i"
         is_plain = ufunc in _ARITHMETIC | _LOGIC | _COMPARISONS and all(map(_is_plain, inputs))
         is_negation = any(getattr(value, "is_negation", False) for value in inputs)
         guard.counts_a_negation |= is_negation and ufunc in _ARITHMETIC | _COMPARISONS
@@ -58,9 +74,14 @@ class GuardedArray(np.ndarray):
             options["out"] = tuple(map(_bare, options["out"]))
         if "where" in options:
             options["where"] = _bare(options["where"])
-        if method == "__call__":
-            guard.is_unsafe |= _loses_digits(ufunc, values)
+        if _loses_digits(ufunc, method, values, options):
+            guard.loses_digits = True
+            values = [np.asarray(v).astype(object) for v in values] if guard.is_exact else values
         result = getattr(ufunc, method)(*values, **options)
+        if type(result) in (bool, int, float):  # from an array of objects
+            result = np.array(result, object if abs(result) > EXACT_INTEGERS else None)
+        if method != "__call__" and guard.points > 1:  # a sum along another axis is harmless
+            guard.mixes_points |= method != "reduce" or guard.points not in np.shape(result)
         if not isinstance(result, np.ndarray | np.generic):
             return result
         wrapped = np.asarray(result).view(GuardedArray)
@@ -75,15 +96,16 @@ class GuardedArray(np.ndarray):
         return bool(_bare(self))
 
 
-def _loses_digits(ufunc: Any, values: list[Any]) -> bool:
+def _loses_digits(ufunc: Any, method: str, values: list[Any], options: Any) -> bool:
     if ufunc in _PERIODIC:
-        return bool((np.abs(values[0]) > EXACT_INTEGERS).any())
+        return bool(np.any(np.abs(values[0]) > EXACT_INTEGERS))
     if not all(_kind(value) in "iub" for value in values):
         return False
     if ufunc is np.left_shift:
         return bool((np.abs(values[0] * np.exp2(values[1])) > EXACT_INTEGERS).any())
-    if ufunc in _GROWING:
-        rough = ufunc(*(np.asarray(value, dtype=float) for value in values))
+    if ufunc in _GROWING and method in ("__call__", "reduce"):
+        axis = {"axis": options.get("axis", 0)} if method == "reduce" else {}
+        rough = getattr(ufunc, method)(*(np.asarray(v, dtype=float) for v in values), **axis)
         return bool((np.abs(rough) > EXACT_INTEGERS).any())
     return False
 

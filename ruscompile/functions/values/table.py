@@ -8,59 +8,63 @@ from typing import Any
 
 import numpy as np
 
-from ruscompile.functions.values.arguments import Argument
+from ruscompile.functions.values.arguments import Argument, Columns, chosen
 
-_LARGEST_TABLE = 1 << 24  # 128 MB, once every point has been asked for
-_MOST_LOOSE_POINTS = 1 << 20  # about 150 MB as a dict, which then starts afresh
+_LARGEST_TABLE = 1 << 24  # 128 MB
+_MOST_LOOSE_POINTS = 1 << 20  # about 150 MB as a dict; later ones are not kept
 
 
 class KnownValues:
-    """Points on the arguments' lattice go in an array, and any others in a dict."""
+    """Points on the arguments' steps go in an array, and any others in a dict. NaN is unknown."""
 
-    def __init__(self, arguments: Sequence[Argument], compute: Callable[[list[Any]], Any]) -> None:
-        self._arguments, self._compute = arguments, compute
+    def __init__(self, arguments: Sequence[Argument]) -> None:
+        self._arguments = arguments
         self._loose: dict[tuple[float, ...], float] = {}
-        self._shape = [round((a.high - a.low) / a.step) + 1 if a.step else 0 for a in arguments]
-        size = math.prod(self._shape)
+        size = math.prod(argument.places for argument in arguments)
         size = size if size <= _LARGEST_TABLE else 0
+        # Zeros take no memory until they are written to.
         self._table, self._is_known = np.zeros(size), np.zeros(size, dtype=bool)
 
-    @property
-    def is_complete(self) -> bool:
-        return len(self._is_known) > 0 and bool(self._is_known.all())
-
-    def __call__(self, columns: list[Any]) -> Any:
-        values = np.empty(len(columns[0]))
-        index, is_listed = self._places(columns)
-        if is_listed.any():
-            index = index[is_listed]
-            missing = np.flatnonzero(~self._is_known[index])
-            if len(missing):
-                new, first = np.unique(index[missing], return_index=True)
-                self._table[new] = self._compute([c[is_listed][missing[first]] for c in columns])
-                self._is_known[new] = True
-            values[is_listed] = self._table[index]
-        if not is_listed.all():
-            values[~is_listed] = self._from_dict([column[~is_listed] for column in columns])
+    def get(self, columns: Columns) -> Any:
+        index, is_loose = self._places(columns)
+        values = np.empty(len(is_loose))
+        values[~is_loose] = np.where(self._is_known[index], self._table[index], np.nan)
+        values[is_loose] = [self._loose.get(key, np.nan) for key in _keys(columns, is_loose)]
         return values
 
-    def _places(self, columns: list[Any]) -> tuple[Any, Any]:
+    def put(self, columns: Columns, values: Any) -> None:
+        index, is_loose = self._places(columns)
+        self._table[index], self._is_known[index] = values[~is_loose], True
+        if len(self._loose) < _MOST_LOOSE_POINTS:
+            self._loose.update(
+                zip(_keys(columns, is_loose), values[is_loose].tolist(), strict=True)
+            )
+
+    def find(self, columns: Columns, compute: Callable[[Columns], Any]) -> Any:
+        """The values, with one call of `compute` for all the distinct points that are unknown."""
+        values = self.get(columns)
+        if len(missing := np.flatnonzero(np.isnan(values))):
+            labels = np.zeros(len(missing), dtype=np.int64)
+            for column in chosen(columns, missing):
+                ranks = np.unique(column, return_inverse=True)[1]
+                _, first, labels = np.unique(labels * len(missing) + ranks, True, True)
+            new = chosen(columns, missing[first])
+            self.put(new, found := compute(new))
+            values[missing] = found[labels]
+        return values
+
+    def _places(self, columns: Columns) -> tuple[Any, Any]:
+        """The places in the array of the points that have one, and a mask of the other points."""
         index = np.zeros(len(columns[0]))
         is_listed = np.full(len(index), len(self._table) > 0)
         if len(self._table):
-            for argument, size, column in zip(self._arguments, self._shape, columns, strict=True):
+            for argument, column in zip(self._arguments, columns, strict=True):
                 steps = np.rint((column - argument.low) / argument.step)
                 is_exact = argument.low + steps * argument.step == column
-                is_listed &= is_exact & (steps >= 0) & (steps < size)
-                index = index * size + steps
-        return np.where(is_listed, index, 0).astype(np.int64), is_listed
+                is_listed &= is_exact & (steps >= 0) & (steps < argument.places)
+                index = index * argument.places + steps
+        return index[is_listed].astype(np.int64), ~is_listed
 
-    def _from_dict(self, columns: list[Any]) -> list[float]:
-        if len(self._loose) > _MOST_LOOSE_POINTS:
-            self._loose.clear()
-        points = list(zip(*(column.tolist() for column in columns), strict=True))
-        new = [point for point in dict.fromkeys(points) if point not in self._loose]
-        if new:
-            values = self._compute(list(np.array(new).T))
-            self._loose.update(zip(new, values.tolist(), strict=True))
-        return [self._loose[point] for point in points]
+
+def _keys(columns: Columns, where: Any) -> Any:
+    return zip(*(column.tolist() for column in chosen(columns, where)), strict=True)

@@ -6,7 +6,6 @@ Both come as arrays with one axis for each variable, in w = (arg - centre) / rad
 from __future__ import annotations
 
 import itertools
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -14,6 +13,7 @@ import numpy as np
 from scipy import fft
 
 from ruscompile.errors import NotApplicableError, RuscompileError
+from ruscompile.functions.values.watching import filtered_warnings
 from ruscompile.methods.paper.power_series import PowerSeries
 from ruscompile.methods.paper.realisation import Variable
 
@@ -110,8 +110,7 @@ def _cauchy(
     circle = radius * np.exp(2j * np.pi * np.arange(count) / count)
     mesh = np.meshgrid(*(v.centre + v.radius * circle for v in variables), indexing="ij")
     try:
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("error", np.exceptions.ComplexWarning)
+        with np.errstate(all="ignore"), filtered_warnings("error", np.exceptions.ComplexWarning):
             values = np.asarray(plain(*(axis.ravel() for axis in mesh)), complex)
             found = fft.fftn(values.reshape(mesh[0].shape)) / values.size
     # The user's function need not accept complex numbers, and may fail in any way.

@@ -1,0 +1,174 @@
+"""f's values as they were when `approximate` was called: from its table, or from later calls."""
+
+from __future__ import annotations
+
+import functools
+import statistics
+from typing import Any
+
+import numpy as np
+
+from ruscompile.errors import FunctionError
+from ruscompile.functions.values.arguments import Columns, Domain, chosen
+from ruscompile.functions.values.guarded import Guard
+from ruscompile.functions.values.keeping import Kept
+from ruscompile.functions.values.reading import Function, Reader, agree
+from ruscompile.functions.values.table import KnownValues
+from ruscompile.functions.values.watching import Route
+
+FEW_POINTS = 1 << 12  # so many are always listed, however slow f is
+# More are listed if f is quick: at most so many points, and so many lines of Python for them all.
+_MOST_LISTED, _QUICK = 1 << 16, 1 << 19
+_ROUTES = 3  # examples at which the way through f's code is followed
+_SPOT_CHECKS = 3  # evenly spread, in each array that f gives, besides its odd points
+
+
+class Values:
+    """Until `freeze`, the user's own f is called. From then on it is kept, and may have changed."""
+
+    def __init__(self, function: Function, name: str, domain: Domain, examples: Columns) -> None:
+        self.function, self.name, self.domain, self.examples = function, name, domain, examples
+        self.reader, self.known = Reader(function, domain.arguments), KnownValues(domain.arguments)
+        self.listed: Columns | None = None  # every point, if f has a table
+        self.refusal = ""
+        self.takes_arrays = self.uses_arrays = False  # it accepts them, and they can be trusted
+        self.lines_per_call = 0.0  # of Python, if each further value takes a call
+        self.is_confirmed = False
+
+    def now(self, columns: Columns) -> Any:
+        """What the user's own f gives, with NaN where it fails."""
+        compute = functools.partial(self.reader.values, self.function, may_fail=True)
+        return self.known.find(columns, compute)
+
+    def accepts(self, shortcut: Any, columns: Columns) -> bool:
+        """Whether those are f's values. If not, a wrong point becomes an example for the others."""
+        wrong = np.flatnonzero(np.isfinite(shortcut) & ~agree(self.now(columns), shortcut))[:1]
+        self.examples = [*map(np.append, self.examples, chosen(columns, wrong))]
+        return not len(wrong)
+
+    def routes(self, function: Function, columns: Columns) -> list[Route]:
+        return [self.reader.route(function, point) for point in self.reader.points(columns)]
+
+    def _lines_per_call(self) -> float:
+        """The cost of a value, in lines of Python. Unlike a time, it is the same in every run."""
+        points = self.reader.points(chosen(self.examples, slice(_ROUTES)))
+        read = functools.partial(self.reader.value, self.function)
+        with self.reader.calling():
+            return statistics.median(Route(read, [at], counts_lines=True).lines for at in points)
+
+    def list_if_few(self) -> None:
+        size = self.domain.size
+        is_quick = FEW_POINTS < size <= _MOST_LISTED and size * self._lines_per_call() <= _QUICK
+        if size <= FEW_POINTS or is_quick:
+            self.listed = self.domain.every_point()
+            self.now(self.listed)
+
+    def freeze(self, is_traced: bool) -> None:
+        """Keep f for the points that are still unknown, and check the copy and calls on arrays."""
+        reader, wanted = self.reader, self.now(self.examples)
+        self._witnesses = chosen(self.examples, np.isfinite(wanted))
+        few = chosen(self._witnesses, slice(0 if self.listed else _ROUTES))
+        routes = self.routes(self.function, few)
+        reader.is_wary = reader.has_seen_numpy_ints or any(map(reader.may_cut, routes))
+        if not (self.listed or is_traced):
+            self._try_arrays(routes)
+            self.lines_per_call = 0 if self.uses_arrays else self._lines_per_call()
+        self.kept = kept = Kept(self.function, self.name)
+        if (
+            kept.copy is None
+            or self._change(kept.copy)
+            or [r.places for r in routes] != [r.places for r in self.routes(kept.copy, few)]
+        ):
+            kept.copy = None
+            with kept.in_use() as original:
+                self.refusal = self._change(original)
+
+    def later(self, columns: Columns) -> Any:
+        """The values by one call for each new point. A failure is refused."""
+        return self.known.find(columns, self._called)
+
+    def _called(self, columns: Columns) -> Any:
+        self._confirm()
+        with self.kept.in_use() as function:
+            return self.reader.values(function, columns)
+
+    def _confirm(self) -> None:
+        """Files, the environment and libraries are in no copy, so only values show their change."""
+        for is_last_try in () if self.is_confirmed else (False, True):
+            with self.kept.in_use() as function:
+                change = self._change(function)
+            if not change:
+                break
+            if is_last_try:
+                raise FunctionError(change)
+            self.kept.note_change()
+        self.is_confirmed = True
+
+    def _change(self, function: Function) -> str:
+        found = self.reader.values(function, self._witnesses, may_fail=True)
+        return self.difference(self._witnesses, self.known.get(self._witnesses), found)
+
+    def difference(self, columns: Columns, then: Any, now: Any) -> str:
+        """A refusal, if any of the values differ."""
+        for at in np.flatnonzero(np.isfinite(then) & ~agree(then, now))[:1]:
+            (point,) = self.reader.points(chosen(columns, [at]))
+            return (
+                f"the function {self.name} was {then[at].item()!r} at {self.reader.place(point)} "
+                f"when approximate was called, and is now {now[at].item()!r}: it is random, or "
+                "reads something that has changed since. Give it fixed values to work from"
+            )
+        return ""
+
+    def _try_arrays(self, routes: list[Route]) -> None:
+        """Code that can tell an array from a number may differ at points that no check meets."""
+        with self.reader.calling():
+            whole = Route(self._on_arrays, (self.reader.scout, self.examples))
+        values, guard = whole.result
+        self.takes_arrays = values is not None
+        self.uses_arrays = (
+            self.takes_arrays
+            and guard.is_sound
+            and not (whole.may_catch or self.reader.tests_types or self.reader.may_cut(whole))
+            and all(one.places == whole.places for one in routes if one.result is not None)
+            and self.accepts(values, self.examples)
+        )
+
+    def at_once(self, columns: Columns) -> Any:
+        """The values by one call on arrays, with NaN where f must be asked at a single point."""
+        if self.uses_arrays:
+            self._confirm()
+            with self.kept.in_use() as function, self.reader.calling():
+                values, guard = self._on_arrays(self.kept.copy or function, columns)
+            self.reader.is_wary |= guard.loses_digits
+            if values is not None and guard.is_sound:
+                odd = _odd(values)
+                if agree(self.later(chosen(columns, odd)), values[odd]).all():
+                    return values
+                self.uses_arrays = False
+        return np.full(len(columns[0]), np.nan)
+
+    def _on_arrays(self, function: Function, columns: Columns) -> tuple[Any, Guard]:
+        guard = Guard(len(columns[0]))
+        arrays = [
+            guard.watch(c.astype(np.int64) if a.is_whole and (c == np.rint(c)).all() else c)
+            for a, c in zip(self.domain.arguments, columns, strict=True)
+        ]
+        try:
+            with np.errstate(all="ignore"):
+                result = np.asarray(function(*arrays))
+        except Exception:
+            return None, guard
+        if result.shape != columns[0].shape or result.dtype.kind not in "biufc":
+            return None, guard
+        return np.where(result.imag == 0, result.real, np.nan).astype(float), guard
+
+
+def _odd(values: Any) -> Any:
+    """The indices at which a call on arrays is most likely to be wrong, and a few others."""
+    known = np.flatnonzero(np.isfinite(values))
+    if len(known) <= _SPOT_CHECKS:
+        return known
+    finite = values[known]
+    bend = int(np.abs(np.diff(finite, 2)).argmax())
+    spread = np.linspace(0, len(known) - 1, _SPOT_CHECKS, dtype=int)
+    return known[np.unique([*spread, finite.argmin(), finite.argmax(), bend + 1])]

@@ -1,0 +1,161 @@
+"""However f is written, its goal gives what plain Python gave when `approximate` was called."""
+
+import math
+import sys
+import threading
+import types
+import warnings
+
+import numpy as np
+import pytest
+from exported import angle_in_gates
+from function_styles import SETTINGS, STYLES, written
+
+import ruscompile as rc
+
+UNTRACED = {"a registry of subclasses", "a cached f", "a memo of its own", "eval"}
+UNTRACED |= {"identity by operator", "a warning as an error"}
+UNTRACED |= {"arrays with a new axis", "a list from an array"}
+
+
+def goal_and_truth(style, bits, domain, is_traceable):
+    """The truth comes from a second module, which ruscompile never sees."""
+    twin, integers, unit = written(style, bits, domain, is_traceable)
+    wanted = {k: float(getattr(twin, "truth", twin.f)(k * unit)) for k in integers}
+    module = written(style, bits, domain, is_traceable)[0]
+    goal = rc.approximate(module.f, rc.Register("x", bits, domain), method="walsh")
+    module.change()
+    return module, goal, wanted, unit
+
+
+@pytest.mark.parametrize("setting", SETTINGS, ids=lambda setting: f"{setting[0]} bits")
+@pytest.mark.parametrize("style", STYLES)
+def test_a_goal_keeps_the_plain_values(style, setting):
+    module, goal, wanted, unit = goal_and_truth(style, *setting)
+    goal.function.confirm()
+    assert goal.ideal(np.array([*wanted]) * unit) == pytest.approx([*wanted.values()], abs=1e-12)
+    assert (goal.function.trace is not None) == (setting[2] and style not in UNTRACED)
+    assert getattr(module, "is_untouched", lambda: True)()
+
+
+@pytest.mark.parametrize(
+    ("style", "setting"),
+    [
+        *((style, SETTINGS[0]) for style in STYLES),
+        ("a match on truth values", SETTINGS[1]),
+        ("a test of identity", SETTINGS[2]),
+    ],
+)
+def test_the_gates_give_the_plain_values(style, setting):
+    _, goal, wanted, _ = goal_and_truth(style, *setting)
+    compiled = rc.compile(rc.Program(goal, 0.02))
+    assert compiled.report.bound_evidence != "grid"
+    for k, value in wanted.items():
+        assert abs(angle_in_gates(compiled, x=k) - value) <= compiled.report.error_bound + 1e-9
+
+
+def test_the_folder_of_f_makes_no_difference(tmp_path, monkeypatch):
+    files = []
+    for folder in ("mine", "site-packages"):
+        module = types.ModuleType("payoffs")
+        module.__file__ = str(tmp_path / folder / "payoffs.py")
+        monkeypatch.setitem(sys.modules, "payoffs", module)
+        source = "import math\ndef f(k): return 0.5 * math.exp(-((k - 123457) / 3)**2)"
+        exec(compile(source, module.__file__, "exec"), vars(module))
+        goal = rc.approximate(module.f, rc.Register("k", 32), method="walsh")
+        compiled = rc.compile(rc.Program(goal, 0.05))
+        assert compiled.report.bound_evidence == "analytic"
+        assert angle_in_gates(compiled, k=123457) == pytest.approx(0.5, abs=0.05)
+        files.append(compiled.to_qasm())
+    assert files[0] == files[1]
+
+
+class Unique(Exception):
+    """A class that is shared with every copy, so that it still holds the original `Leg`."""
+
+
+class Leg:
+    def pay(self, k):
+        return 0.5 * math.exp(-((k - 123457) ** 2))
+
+
+Unique.kind, LEG, SMALL = Leg, Leg(), 77
+
+
+@pytest.mark.parametrize(
+    ("f", "at"),
+    [
+        (lambda k: LEG.pay(k) if isinstance(LEG, Unique.kind) else 0.0, 123457),
+        (lambda k: isinstance(LEG, Unique.kind) * LEG.pay(k), 123457),
+        (lambda k: 0.5 * (k == 123457) * isinstance(LEG, Unique.kind), 123457),
+        (lambda k: 0.5 * (k is SMALL), 77),
+    ],
+)
+def test_a_trace_that_loses_a_narrow_payoff_is_dropped(f, at):
+    goal = rc.approximate(f, rc.Register("k", 32))
+    assert goal.function.trace is None
+    assert goal.ideal(at) == 0.5
+
+
+def test_a_change_is_refused_where_no_faithful_copy_could_be_kept():
+    at = 123457
+
+    def f(k):
+        return 0.1 + (0.5 * (str(k) == str(at)) if isinstance(LEG, Unique.kind) else 0.0)
+
+    goal = rc.approximate(f, rc.Register("k", 32))
+    assert goal.ideal(123457) == 0.6
+    at = 999
+    with pytest.raises(rc.RuscompileError, match="no faithful copy"):
+        goal.ideal(999)
+
+
+def test_a_copy_that_loses_a_narrow_payoff_is_not_used():
+    at = 123457
+    f = lambda k: 0.5 * (k == at) * isinstance(LEG, Unique.kind)  # noqa: E731
+    goal = rc.approximate(f, rc.Register("k", 32))
+    at = 999
+    with pytest.raises(rc.RuscompileError, match="no faithful copy"):
+        goal.ideal(999)
+
+
+def test_threads_leave_no_warning_filter_behind():
+    before, meeting = list(warnings.filters), threading.Barrier(2, timeout=20)
+    has_met = threading.local()
+
+    def f(v):  # the first thread is still inside a call when the second begins one
+        if not hasattr(has_met, "yet"):
+            has_met.yet = meeting.wait()
+        return np.where(v > 0, np.log(v), 0)
+
+    goals = []
+    x = rc.Register("x", 6, (0, 1))
+    threads = [threading.Thread(target=lambda: goals.append(rc.approximate(f, x))) for _ in "ab"]
+    for step in (threading.Thread.start, threading.Thread.join):
+        for thread in threads:
+            step(thread)
+    assert [goal.ideal(0.5) for goal in goals] == [np.log(0.5)] * 2
+    assert warnings.filters == before
+
+
+def test_a_summand_asks_f_at_a_rounded_jump():
+    a, b = rc.Register("a", 12, (0, 1)), rc.Register("b", 10, (0, 1))
+    goal = rc.approximate(lambda a, b: np.floor(4 * a**0.5) / 10 + b, a, b)
+    parts = {part.args: part for part in goal.summands()}
+    assert parts[(rc.Rotation(a),)].ideal(np.array([0.25, 0.3])) == pytest.approx([0.2, 0.2])
+    compiled = rc.compile(rc.Program(goal.replace(method="walsh"), 0.03))
+    assert angle_in_gates(compiled, a=1024, b=512) == pytest.approx(0.7, abs=0.03)
+
+
+def test_whether_f_can_be_listed_goes_by_its_work_and_not_by_the_clock():
+    def costing(lines):
+        def f(k):
+            for _ in range(lines):
+                pass
+            return k.bit_count() / 99
+
+        return rc.approximate(f, rc.Register("k", 24))
+
+    assert costing(1).can_list(2**24)
+    assert not costing(100).can_list(2**24)
+    assert costing(100).can_list(2**20)
