@@ -328,6 +328,11 @@ truth = lambda x, at=K: sum(math.exp(-((x - at - shift) / W) ** 2) for shift in 
 f = lambda x: [bump(entry, K) for entry in x]
 truth = lambda x: bump(x, K)
 
+## a long chain of objects
+chain = None
+for _ in range(3000): chain = [chain]
+f = lambda x, chain=chain: bump(x, K) * len(chain)
+
 ## recursion
 def make():
     def half(x, n): return half(x, n - 1) / 2 if n else bump(x, K)

@@ -1,4 +1,9 @@
-"""The proved range of some quantities over all inputs, by listing them or by branch and bound."""
+"""The proved range of some quantities over all inputs, by listing them or by branch and bound.
+
+Few inputs are simply evaluated. Otherwise the domain is cut into cells, and each is bounded by a
+Taylor model. A cell is dropped once its bound is below a value that was really seen, and is halved
+while its bound is too high. Every choice goes by counted work, so the result is always the same.
+"""
 
 from __future__ import annotations
 
@@ -28,7 +33,9 @@ _LISTED_AT_ONCE = 1 << 16
 _NUMBERS_PER_ARRAY = 1 << 17  # in one batch of cells, to stay near the CPU's cache
 _NUMBERS_IN_MEMORY = 1 << 25
 _FEWEST_CELLS = 128  # a smaller batch would take no less time
-_WORK_PER_OPERATION = 2e5  # the least that a batch of cells was seen to take, on the paper's nodes
+# A batch of cells takes at least this much arithmetic for each array operation, as measured on the
+# paper's nodes. With less work left than that, no batch is begun.
+_WORK_PER_OPERATION = 2e5
 _PEAKS_PER_LOOK = 12  # so that one check can hand several spikes to the next build
 _FINEST_SHARE = 2.0**-80  # of an Angle's domain. Only near 0 are doubles closer together than this
 
@@ -44,9 +51,10 @@ class Quantities:
     evaluate: Callable[[Any], Sequence[Any]]
     count: int
     work: int  # about how many array operations one call takes
-    is_stepped: bool = False
+    is_stepped: bool = False  # they jump so often that a high order would not help
     period: float = 0.0  # a jump in a loop's angle by this much changes no quantity
-    is_guide: bool = False  # on cells it only says where to look, so every new cell is sampled
+    # On cells, `evaluate` gives no bound but only a hint of where to look, so each is sampled.
+    is_guide: bool = False
     can_list: bool = True  # False if a user's function is too slow to call at every input
 
 

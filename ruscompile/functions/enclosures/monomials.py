@@ -38,7 +38,7 @@ class Monomials:
             np.array([place[tuple(p)] for p in mine + self.powers[: self.counts[order - degree]]])
             for mine, degree in zip(self.powers, self.degrees, strict=True)
         ]
-        self.work = 0  # arithmetic operations so far, which is a clock that every machine shares
+        self.work = 0  # arithmetic operations so far; unlike a time, the same on every machine
         self.work_limit = math.inf
         # If it is not 0, the angles of loops only matter modulo this, so their jumps are skipped.
         self.period = 0.0

@@ -48,7 +48,7 @@ def separate(
 def _asked(
     f: Callable[..., Any], anchor: Columns, part: TracedFunction, used: list[int], *columns: Any
 ) -> Any:
-    """A summand moves just as f does, while the other arguments stay at a point `anchor`."""
+    """A summand's value by way of f: with the other arguments held at `anchor`, both move alike."""
     moved = [columns[i] if i in used else held for i, held in enumerate(anchor)]
     return part(*anchor) + f(*moved) - f(*anchor)
 

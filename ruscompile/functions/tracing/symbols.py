@@ -268,7 +268,8 @@ class Symbol:
             self.recorder.give_up()
 
     def __array_ufunc__(self, ufunc: Any, method: str, *values: Any, **options: Any) -> Symbol:
-        if method != "__call__" or ufunc.nout != 1 or options.keys() - {"out", "where"}:
+        is_python = all("O" in signature for signature in ufunc.types)  # as from np.frompyfunc
+        if method != "__call__" or ufunc.nout != 1 or is_python or {*options} - {"out", "where"}:
             self.recorder.give_up()
         result = self.recorder.apply(ufunc, *values, by_numpy=True)
         if not options:

@@ -31,6 +31,7 @@ _UNCHANGING = (np.generic, np.ufunc, np.dtype, types.CodeType, enum.Enum)
 _OF_DATA = {"builtins", "collections", "functools", "operator", "itertools", "types", "array"}
 _OF_DATA |= {"random", "weakref", "argparse", "configparser", "numpy", "scipy", "pandas", "cirq"}
 _MOST_FUNCTIONS = 2000
+_FRAMES_TO_SPARE = 60
 _HEAP_TYPE = 1 << 9  # the flag of a class that is not built into Python
 
 
@@ -38,7 +39,7 @@ class Image(pickle.Pickler):
     """`load` gives one copy of f. Two Images are the `same` if nothing that f reads has changed.
 
     `replace(value)` may give a stand-in for any object, or a Recipe for one. The globals in `late`
-    are left out, and so are the modules for whose names `is_shared` holds.
+    are left out. A module is shared, and not copied, if `is_shared` holds for its name.
     """
 
     def __init__(
@@ -144,7 +145,7 @@ class Image(pickle.Pickler):
         elif isinstance(value, types.ModuleType) and not self.is_shared(value.__name__):
             self._modules.append(id(vars(value)))
             return self._namespace(vars(value))
-        elif self._is_copied(value):
+        elif _has_room(_FRAMES_TO_SPARE) and self._is_copied(value):
             return None
         self._shared.append(value)
         return "shared", len(self._shared) - 1
@@ -220,8 +221,9 @@ class Image(pickle.Pickler):
 
 
 def image_of(f: Any, replace: Callable[[Any], Any] = lambda _: None) -> tuple[Image | None, Any]:
-    """An Image and a copy, or two Nones. If f reaches into a package that cannot be copied, then
-    only f's own package is.
+    """An Image and a copy, or two Nones.
+
+    If f reaches into a package that is too large or odd to copy, only f's own package is copied.
     """
     own = _package(f)
 
@@ -235,6 +237,14 @@ def image_of(f: Any, replace: Callable[[Any], Any] = lambda _: None) -> tuple[Im
         except Exception:  # the user's objects may fail in any way
             continue
     return None, None
+
+
+def _has_room(frames: int) -> bool:
+    """The far end of a long chain of objects is shared, since `pickle` follows it by recursion."""
+    try:
+        return not frames or _has_room(frames - 1)
+    except RecursionError:
+        return False
 
 
 def _importer(real: Callable[..., Any], copies: dict[int, Any]) -> Callable[..., Any]:

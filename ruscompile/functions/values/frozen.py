@@ -30,10 +30,10 @@ class Values:
         self.function, self.name, self.domain, self.examples = function, name, domain, examples
         self.reader, self.known = Reader(function, domain.arguments), KnownValues(domain.arguments)
         self.listed: Columns | None = None  # every point, if f has a table
-        self.refusal = ""
-        self.takes_arrays = self.uses_arrays = False  # it accepts them, and they can be trusted
+        self.refusal = ""  # the message for a function that turned out to be random
+        self.takes_arrays = self.uses_arrays = False  # f accepts arrays; we trust what it gives
         self.lines_per_call = 0.0  # of Python, if each further value takes a call
-        self.is_confirmed = False
+        self.is_confirmed = False  # this build has already looked for a change in f's values
 
     def now(self, columns: Columns) -> Any:
         """What the user's own f gives, with NaN where it fails."""

@@ -53,9 +53,8 @@ class GuardedArray(np.ndarray):
 
     def __array_finalize__(self, source: Any) -> None:
         self.guard = getattr(source, "guard", None) or Guard()
-        self.guard.mixes_points |= (
-            self.dtype == object
-        )  # np.vectorize casts all as it does the first
+        # This is how np.vectorize begins, and it casts every result to the type of the first.
+        self.guard.mixes_points |= self.dtype == object
 
     def __array_function__(self, function: Any, *others: Any) -> Any:
         self.guard.may_cut |= function is np.empty_like and self.dtype.kind == "i"

@@ -117,7 +117,7 @@ class Reader:
     def route(self, function: Function, point: Point) -> Route:
         """Only for a point where f was called before, so that its caches are warm."""
         with self.calling():
-            return Route(function, () if self.is_too_large(point) else point)
+            return Route(function, () if self.is_too_large(point) else point)  # () fails at once
 
     def may_cut(self, route: Route) -> bool:
         return self._gives_numpy_ints and not _CUTTING.isdisjoint(route.entered)

@@ -58,7 +58,7 @@ def _function(code: types.CodeType, home: Any, cells: Any) -> Any:
 
 
 def is_written_in_python(kind: type) -> bool:
-    """A class from a compiled extension has a `__new__` or methods of its own that are not."""
+    """A class from a compiled extension gives itself away by compiled methods of its own."""
     compiled = types.BuiltinFunctionType, types.WrapperDescriptorType, types.MethodDescriptorType
     owners = [
         getattr(member, "__objclass__", None) or getattr(member, "__self__", None)
