@@ -22,7 +22,7 @@ from ruscompile.ir.expr import Angles, Expr, Points, kind
 from ruscompile.ir.inputs import Register
 from ruscompile.ir.node import ChildRun, Node, Site, Stored, Unmeasured
 from ruscompile.ir.steps import TARGET, Apply, Held, Step, inverse
-from ruscompile.limits import MAX_REGISTER_BITS
+from ruscompile.limits import MAX_REGISTER_BITS, QUICKLY_LISTED_BITS
 
 MOST_SCRATCH = 8
 _MAX_NAME_LENGTH = 10_000  # a name may be a formula in the names of several inputs
@@ -76,7 +76,7 @@ class Scope(Unmeasured):
     body: Node
     scratch: int
 
-    listed_bits = 20  # beyond this, the final proof has quicker ways than a listing
+    listed_bits = QUICKLY_LISTED_BITS  # beyond this, the final proof has quicker ways
     # Set where results that are equal at both ends of a cell of inputs are constant on it.
     is_stepwise: ClassVar[bool] = False
 

@@ -44,8 +44,8 @@ def test_the_quick_estimate_of_a_series(function, synthesis):
     goal = rc.approximate(function, x, method="walsh")
     request = Request(goal, ERROR, prices=SYNTHESES[synthesis])
     estimate = series_estimate(request, Surface.of(goal, [x]), 0.9 * ERROR)
-    # It is made before any AND is found, and those save up to a third.
-    assert 0.85 < estimate / emitted(goal, synthesis) < 1.5
+    # It leaves out ANDs and equal sizes, which save up to two fifths, so it errs high.
+    assert 0.85 < estimate / emitted(goal, synthesis) < 1.7
 
 
 def test_the_estimate_of_nested_corners():

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,10 +20,10 @@ from ruscompile.ir.expr import Array
 from ruscompile.ir.series import Where
 from ruscompile.limits import LISTED_BITS
 from ruscompile.methods.series.cutting import Piece
-from ruscompile.methods.series.fitters import Fitter
+from ruscompile.methods.series.fitters import Fitter, TrueSizes
 from ruscompile.methods.series.goal_tubes import GoalTubes
 from ruscompile.methods.series.layout.choice import WIDE
-from ruscompile.methods.series.pricing import rotations_price, term_prices
+from ruscompile.methods.series.pricing import cost_by_angle, rotations_price, term_prices
 from ruscompile.methods.series.tube import Tube, halved
 
 # These five limits bound the time that a rough function can take. Higher ones find a few more
@@ -122,13 +123,18 @@ def explore(tubes: GoalTubes, fitter: Fitter) -> SeriesPiece:
 
 
 def quick_estimate(tubes: GoalTubes, prices: Prices, synthesis_error: float) -> float:
-    """About the T gates of a series in `tubes`, from its cuts alone. It ranks the reductions."""
-    fitter = Fitter.at(term_prices(prices, synthesis_error, WIDE))
+    """About the T gates of a series in `tubes`, from its cuts alone. It ranks the reductions.
+
+    Terms keep their true sizes in every gate set. A guess at which sizes could be made equal is too
+    erratic to rank two similar functions.
+    """
+    by_angle = cost_by_angle(prices, synthesis_error)
+    fitter = TrueSizes(replace(term_prices(prices, synthesis_error, WIDE), by_angle=by_angle))
     whole = explore(tubes, fitter)
-    if not prices.favours_small_angles or math.isinf(whole.best_cost):
-        return whole.best_cost
-    # Here a cost includes a price on the error of each rotation, which is no gate. So the rotations
-    # are priced again without it, and only what the cuts add to them is kept.
+    if math.isinf(whole.best_cost):
+        return math.inf
+    # These costs may include a price on the error of each rotation, which is no gate. So the
+    # rotations are priced again without it, and only what the cuts add to them is kept.
     cuts = whole.best_cost - fitter.price(whole.angles)
     return rotations_price(prices, synthesis_error, whole.angles) + cuts
 
