@@ -93,6 +93,7 @@ OF_A_FLOAT = [
     (lambda v: stats.norm.cdf(v, 0.3, 2) + special.erf(v) + math.gamma(1 + v), True),
     (interpolate.CubicSpline([0, 0.4, 0.7, 1], [0, 1, 0, 1]), False),
     (lambda v: abs((v - 0.5) ** 0.5), True),
+    (lambda v: np.fmax(np.floor(4 * v**0.5), 0) + np.fmin(9, np.floor(4 * v**0.5)), True),
 ]
 OF_AN_INT = [
     (lambda k: (7 ** (k % 64) % 15) / 15, True),

@@ -12,6 +12,7 @@ from exported import angle_in_gates
 from function_styles import SETTINGS, STYLES, written
 
 import ruscompile as rc
+from ruscompile.analysis.angle_proof import check_angle
 
 UNTRACED = {"a registry of subclasses", "a cached f", "a memo of its own", "eval"}
 UNTRACED |= {"identity by operator", "a warning as an error"}
@@ -159,3 +160,5 @@ def test_whether_f_can_be_listed_goes_by_its_work_and_not_by_the_clock():
     assert costing(1).can_list(2**24)
     assert not costing(100).can_list(2**24)
     assert costing(100).can_list(2**20)
+    check = check_angle(rc.Rotation(0.1), costing(100), limit=1.0)
+    assert check.approximation.evidence == "grid"
