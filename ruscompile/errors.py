@@ -1,5 +1,7 @@
 """The errors that a user's input can cause. Each message names the cause and the way out."""
 
+from typing import Any
+
 
 class RuscompileError(ValueError):
     """The program, a file or an option cannot be used as given. The message names the way out.
@@ -38,6 +40,8 @@ class AccuracyError(RuscompileError):
 
     `best` is the smallest error reached, and `place` names the input where that was, if known.
     """
+
+    at: dict[Any, float] | None = None  # that input itself, for the next build to sample
 
     def __init__(self, message: str, best: float | None = None, place: str = "") -> None:
         super().__init__(message)

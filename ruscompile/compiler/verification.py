@@ -19,7 +19,7 @@ from ruscompile.errors import AccuracyError, FunctionError, RemovableGapError, R
 from ruscompile.functions.user_function import UserFunction
 from ruscompile.ir import Approximation, Goal, Input, Program
 from ruscompile.ir.graph import find
-from ruscompile.limits import MIN_ERROR
+from ruscompile.limits import LISTED_BITS, MIN_ERROR
 from ruscompile.passes.pipeline import Plan
 from ruscompile.passes.shape import Context
 from ruscompile.passes.slice_insertion import insert_slices
@@ -51,11 +51,15 @@ def resolve_verified(program: Program, context: Context, values: Mapping[Input, 
     places: list[Point] = []
     misses: list[_Outcome] = []
     aim, estimated = program.error, None
-    for _ in range(_MOST_BUILDS):
+    for builds_left in reversed(range(_MOST_BUILDS)):
         try:
             solution = resolve(program.replace(error=aim), replace(context, missed=tuple(places)))
         except RuscompileError as refusal:
-            if not places or isinstance(refusal, FunctionError) or program.error is None:
+            if builds_left and (at := _unsampled_miss(program, refusal)) and at not in places:
+                places.append(at)
+                continue
+            is_first = not (misses or estimated)
+            if is_first or isinstance(refusal, FunctionError) or program.error is None:
                 raise
             break
         outcome = _verified(program, solution.plan, values, places)
@@ -84,6 +88,14 @@ def resolve_verified(program: Program, context: Context, values: Mapping[Input, 
     if estimated:
         return estimated
     raise _refusal(program, min(misses, key=lambda miss: miss.bound.total))
+
+
+def _unsampled_miss(program: Program, refusal: RuscompileError) -> Point | None:
+    """Where the passes found a near miss, if the method had too many inputs to see them all."""
+    is_wide = sum(register.bits for register in program.registers) > LISTED_BITS
+    if not (is_wide and isinstance(refusal, AccuracyError) and refusal.best and program.error):
+        return None
+    return refusal.at if refusal.best < _NEAR_MISS * program.error else None
 
 
 def check_inputs(source: Program, nodes: Program, inputs: Sequence[Mapping[str, float]]) -> None:

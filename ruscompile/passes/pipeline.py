@@ -82,11 +82,12 @@ def _finish(sliced: Trace, balancing: Pass, context: Context) -> Plan:
 def _refusal(plan: Plan, error: float, context: Context) -> AccuracyError:
     bound, truth = plan.bound, context.truth
     spent = plan.program.approximation.error
-    place, is_sign = "", False
+    place, at, is_sign = "", None, False
     is_far = spent > error or spent > bound.total / 2
     if is_far and truth is not None:
         miss = largest_miss(plan.trace.of(insert_slices).after.expr, truth, missed=context.missed)
-        place = show_point(miss.at) if miss.value > spent / 2 else ""
+        at = miss.at if miss.value > spent / 2 else None
+        place = show_point(at) if at else ""
         is_sign = bool(place) and miss.value > _NEARLY_PI
     if is_sign:
         cause = (
@@ -118,9 +119,11 @@ def _refusal(plan: Plan, error: float, context: Context) -> AccuracyError:
     else:
         cause = "Its small errors add up to that: allow a larger error"
     where = f", at {place}" if place else ""
-    return AccuracyError(
+    refusal = AccuracyError(
         f"the error {error:g} cannot be met: the best bound reached is {bound.total:.3g}{where}. "
         f"{cause}",
         bound.total,
         place,
     )
+    refusal.at = at
+    return refusal

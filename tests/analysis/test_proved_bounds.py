@@ -57,13 +57,14 @@ def test_a_spike_is_not_taken_for_a_constant_when_no_error_is_given():
         build(rc.approximate(lambda k: 1.0 * (k == 123457), rc.Register("k", 32)), None)
 
 
-def test_a_cusp_is_within_its_bound():
+@pytest.mark.parametrize("cusp", [0.3137, 0.41])
+def test_a_cusp_is_within_its_bound(cusp):
     def f(v):
-        return np.sqrt(np.abs(v - 0.3137))
+        return np.sqrt(np.abs(v - cusp))
 
     compiled = build(rc.approximate(f, unit(32), method="walsh"), 1e-2)
     assert compiled.report.bound_evidence == "analytic"
-    for k in (round(0.3137 * 2**32) + step for step in (-1, 0, 1, 4096)):
+    for k in (round(cusp * 2**32) + step for step in (-1, 0, 1, 4096)):
         assert (
             abs(angle_in_gates(compiled, x=k) - f(k / 2**32)) <= compiled.report.error_bound <= 1e-2
         )
