@@ -147,6 +147,7 @@ def _measure(
     space = Space(inputs_of(total.evaluator.root), fixed)
     has_loops = any(isinstance(expr, Loop) for expr in order)
     is_series = not has_loops and any(expr.listed_bits for expr in order)
+    is_series = is_series and not any(expr.has_smooth_bounds for expr in order)
     # A jump in a loop's angle by a whole period changes nothing, unless a goal or a cache reads
     # that angle, and may take a fraction of it.
     is_read = any(isinstance(e, Goal | Estimate) and find(e, Loop) for e in order)

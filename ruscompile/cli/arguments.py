@@ -43,6 +43,13 @@ def parser() -> argparse.ArgumentParser:
         add("--controlled", action="store_true", help="rotate only where the qubit `control` is 1")
         add("--inverse", action="store_true", help="the opposite rotation, for any target state")
         add("--unitary", action="store_true", help="allow no measurement or reset")
+        add("--wide", action="store_true", help="spend qubits, up to --max-qubits, to save T gates")
+        add(
+            "--gradient",
+            type=int,
+            metavar="B",
+            help="lend a phase gradient of B qubits; implies --wide",
+        )
         return add
 
     assignments = {"action": "append", "default": [], "metavar": "NAME=VALUE"}

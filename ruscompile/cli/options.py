@@ -24,6 +24,8 @@ def circuit_options(arguments: argparse.Namespace) -> dict[str, Any]:
         "max_qubits": arguments.max_qubits,
         "controlled": arguments.controlled,
         "unitary": arguments.unitary,
+        "wide": arguments.wide,
+        "gradient": arguments.gradient,
     }
 
 

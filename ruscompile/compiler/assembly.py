@@ -12,7 +12,7 @@ from ruscompile.compiler.choice import Choice, Solution, resolve
 from ruscompile.compiler.verification import resolve_verified
 from ruscompile.costs.estimate import expected_t, is_loop_free
 from ruscompile.errors import AccuracyError, GaveUpError, NotApplicableError, WidthError
-from ruscompile.ir import Goal, Input, Node, Program
+from ruscompile.ir import Goal, Input, Node, Program, Register
 from ruscompile.ir.graph import find
 from ruscompile.ir.program import weakest
 from ruscompile.limits import MIN_ERROR
@@ -31,15 +31,20 @@ _ROUGH_SHARE = 0.9  # of the error, for the rougher of two halves. The other get
 _LISTABLE_BITS = 18  # up to here, a second search for a controlled series takes only seconds
 
 
-def plain_build(program: Program, values: Values, back_end: BackEnd) -> Build:
-    return _finished(program, _solve(program, values, back_end), values, back_end)
-
-
-def controlled_build(program: Program, values: Values, back_end: BackEnd) -> Build:
-    """Two runs of half the angle, whose distances add."""
+def controlled_solution(
+    program: Program, values: Values, back_end: BackEnd, context: Context
+) -> Solution:
+    """Two runs of half the angle, whose distances add, or a series that reads the control."""
     source = variants.controlled_ideal(program)
+
+    def testing_the_control() -> Solution:
+        series = variants.controlled_ideal(program, "walsh")
+        tested = plain_solution(series, values, back_end, context)
+        reason = "testing the control like any other bit costs less than two halves"
+        return replace(tested, choices=(Choice(repr(source.expr), "walsh", reason),))
+
     try:
-        half = _solve(variants.halved(program), values, back_end)
+        half = plain_solution(variants.halved(program), values, back_end, context)
     except AccuracyError as refusal:
         raise AccuracyError(
             f"a controlled build makes half of the angle twice, each to half of the error, and "
@@ -50,22 +55,18 @@ def controlled_build(program: Program, values: Values, back_end: BackEnd) -> Bui
     has_loops = not is_loop_free(best.plan.program)
 
     def cost(solution: Solution) -> float:
-        return _cost(solution.plan, program.error, back_end)
+        return estimated_t(solution.plan, program.error, back_end)
 
-    if program.error and half.choices and not program.registers and has_loops:
+    if program.error and half.choices and not find(program.expr, Register) and has_loops:
         with contextlib.suppress(AccuracyError, NotApplicableError, WidthError):
-            if unequal := _unequal_halves(program, half, values, back_end):
+            if unequal := _unequal_halves(program, half, values, back_end, context):
                 best = min(best, unequal, key=cost)
     goals = find(program.expr, Goal)
     is_open = is_loop_free(program) and all(goal.method == "auto" for goal in goals)
-    if program.error is not None and (is_open or not has_loops) and _is_listable(source):
-        # A series can also test the control like any other bit, which often costs less.
+    if program.error is not None and (is_open or not has_loops) and _is_quick(source, context):
         with contextlib.suppress(AccuracyError, NotApplicableError, WidthError):
-            tested = _solve(variants.controlled_ideal(program, "walsh"), values, back_end)
-            reason = "testing the control like any other bit costs less than two halves"
-            tested = replace(tested, choices=(Choice(repr(source.expr), "walsh", reason),))
-            best = min(best, tested, key=cost)
-    return _finished(source, best, values, back_end)
+            best = min(best, testing_the_control(), key=cost)
+    return best
 
 
 def _joined(first: Solution, second: Solution, program: Program) -> Solution:
@@ -83,7 +84,7 @@ def _joined(first: Solution, second: Solution, program: Program) -> Solution:
 
 
 def _unequal_halves(
-    program: Program, half: Solution, values: Values, back_end: BackEnd
+    program: Program, half: Solution, values: Values, back_end: BackEnd, context: Context
 ) -> Solution | None:
     """On Angles a fit's cost falls in large steps, so a rough half and a fine one may cost less."""
     error, halved = program.error or 0.0, variants.halved(program)
@@ -92,27 +93,31 @@ def _unequal_halves(
         spent = max(solution.plan.bound.total, solution.plan.program.approximation.error)
         return error - spent / back_end.nodes_share
 
-    rough = _solve(halved.replace(error=max(_ROUGH_SHARE * error, left_by(half))), values, back_end)
-    is_cheaper = _cost(rough.plan, error, back_end) < _cost(half.plan, error, back_end)
+    def within(aim: float) -> Solution:
+        return plain_solution(halved.replace(error=aim), values, back_end, context)
+
+    rough = within(max(_ROUGH_SHARE * error, left_by(half)))
+    is_cheaper = estimated_t(rough.plan, error, back_end) < estimated_t(half.plan, error, back_end)
     if not is_cheaper or left_by(rough) < MIN_ERROR:
         return None
     fine = half
     if left_by(rough) + left_by(half) < error:
-        fine = _solve(halved.replace(error=left_by(rough)), values, back_end)
-    # The halves have together spent more than the nodes may, since `_solve` lets one that cannot
-    # meet its share take the error that was kept for synthesis. Too little would be left for the
-    # gates.
+        fine = within(left_by(rough))
+    # The halves have together spent more than the nodes may, since one that cannot meet its share
+    # takes the error that was kept for synthesis. Too little would be left for the gates.
     if left_by(rough) + left_by(fine) < error:
         return None
     return _joined(rough, fine, program)
 
 
-def _is_listable(program: Program) -> bool:
-    bits = sum(register.bits for register in program.registers)
-    return len(program.registers) == len(program.inputs) and bits <= _LISTABLE_BITS
+def _is_quick(program: Program, context: Context) -> bool:
+    """Whether a series for the whole program is quickly found. A wide one is, at any size."""
+    bits = sum(register.bits for register in find(program.expr, Register))
+    is_small = bits <= _LISTABLE_BITS or context.wide is not None
+    return len(program.registers) == len(program.inputs) and is_small
 
 
-def _cost(plan: Plan, error: float | None, back_end: BackEnd) -> float:
+def estimated_t(plan: Plan, error: float | None, back_end: BackEnd) -> float:
     nodes = plan.program.replace(error=error and back_end.nodes_error(error))
     return expected_t(nodes, back_end.prices, spent=plan.bound.total)
 
@@ -122,25 +127,25 @@ def inverse_build(build: Build) -> Build:
     values, back_end, solution = build.values, build.output.back_end, build.solution
     anywhere = build.program.replace(target="any")
     if build.program.fresh and not _works_as_it_is(anywhere):
-        solution = _solve(build.source.replace(target="any"), values, back_end)
+        context = Context(back_end.prices, back_end.max_qubits)
+        solution = plain_solution(build.source.replace(target="any"), values, back_end, context)
     plan = replace(solution.plan, program=variants.opposite(solution.plan.program))
-    return _finished(
-        variants.opposite(build.source), replace(solution, plan=plan), values, back_end
-    )
+    return finished(variants.opposite(build.source), replace(solution, plan=plan), values, back_end)
 
 
 def _works_as_it_is(program: Program) -> bool:
     return place_oaa(program, Context()) == program and not has_offline_gearbox(program)
 
 
-def _finished(source: Program, solution: Solution, values: Values, back_end: BackEnd) -> Build:
+def finished(source: Program, solution: Solution, values: Values, back_end: BackEnd) -> Build:
     nodes = solution.plan.program.replace(error=source.error)
     output = back_end.finish(nodes, values, solution.plan.bound.total)
     return Build(source, replace(solution, plan=replace(solution.plan, program=nodes)), output)
 
 
-def _solve(program: Program, values: Values, back_end: BackEnd) -> Solution:
-    context = Context(back_end.prices, back_end.max_qubits)
+def plain_solution(
+    program: Program, values: Values, back_end: BackEnd, context: Context
+) -> Solution:
     if program.error is None or back_end.nodes_share == 1:
         return _with_ladders(program, values, context)
     share = back_end.nodes_error(program.error)

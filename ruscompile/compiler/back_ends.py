@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ruscompile import checks
-from ruscompile.compiler.synthesis import synthesise
+from ruscompile.compiler.synthesis import flaws_of, synthesise
 from ruscompile.costs.moments import CostTree
 from ruscompile.costs.unrolling import attempts_within, exhaustion
 from ruscompile.errors import AccuracyError, RuscompileError
@@ -15,6 +15,7 @@ from ruscompile.gate_sets.prices import DEFAULT_ERROR, DEFAULT_PRICES, SYNTHESES
 from ruscompile.ir import Input, Node, Program
 from ruscompile.limits import MIN_ERROR
 from ruscompile.lowering.blocks import Lowered
+from ruscompile.passes.shape import WideOptions
 
 _DEFAULT_EXHAUSTION = 1e-6  # the chance of running out of attempts, when a program has no `error`
 # Halving the chance of running out takes only one more attempt, so unrolling needs little error.
@@ -47,6 +48,7 @@ class BackEnd:
     unrolled: bool = False
     attempts: int | None = None
     max_qubits: int | None = None
+    wide: bool = False
 
     @staticmethod
     def checked(
@@ -100,6 +102,10 @@ class BackEnd:
         """The nodes' share of `error`."""
         return max(error * self.nodes_share, MIN_ERROR)
 
+    def wide_options(self, gradient: int = 0) -> WideOptions:
+        can_branch = self.clifford_t and not (self.prices.unitary or self.unrolled)
+        return WideOptions(gradient, can_branch, has_coins=self.prices.favours_small_angles)
+
     @property
     def needs_values(self) -> str:
         """What stops an Angle from staying a parameter, if anything does."""
@@ -108,28 +114,47 @@ class BackEnd:
     def finish(self, program: Program, values: Mapping[Input, float], spent: float) -> Output:
         """`spent` is the error bound of the nodes."""
         tree = CostTree(Lowered(program, values))
-        attempts, running_out, synthesis_error = None, 0.0, 0.0
-        if self.unrolled and any(tree.branches.values()):
-            raise RuscompileError(
-                "the ladder of an offline gearbox runs loops under a condition, which OpenQASM 2 "
-                "cannot do: use --format qasm3, or use GB there"
-            )
+        self._check_suits(tree)
+        attempts, running_out = None, 0.0
         if self.unrolled:
             attempts = self._attempts(tree, values, spent)
             running_out = exhaustion(tree, attempts, values)
-        bound = spent + running_out
+        synthesis_error, bound = flaws_of(tree, values, spent + running_out)
+        if synthesis_error and bound > (program.error or 1.0):
+            raise AccuracyError(
+                f"the coins of these nodes bring their error to {bound:.3g}: allow that much, or "
+                "compile the program that they came from again",
+                bound,
+            )
         if self.clifford_t:
             limit = bound + _left(program, bound, DEFAULT_ERROR)
             tree, synthesis_error, bound = synthesise(
-                tree, values, self.prices, limit, bound, self.max_qubits
+                tree, values, self.prices, limit, spent + running_out, self.max_qubits
             )
             if self.unrolled and self.prices.unitary and tree.lowered.phase:
                 raise RuscompileError(
                     "these Clifford+T gates lack a global phase, which OpenQASM 2 cannot add: use "
                     "--format qasm3, or leave out --unitary"
                 )
-        assert tree.lowered.is_unitary or not self.prices.unitary
         return Output(tree, values, self, min(bound, 1.0), synthesis_error, attempts, running_out)
+
+    def _check_suits(self, tree: CostTree) -> None:
+        """Nodes that were saved or written by hand may need what this build does not have."""
+        if bits := tree.lowered.lacking_gradient:
+            raise OptionError(
+                f"these nodes need a phase gradient of {bits} qubits: lend one with --gradient"
+            )
+        if self.unrolled and any(tree.branches.values()):
+            raise RuscompileError(
+                "the ladder of an offline gearbox, or a wide series that was built for OpenQASM 3, "
+                "runs blocks under a condition, which OpenQASM 2 cannot do: use --format qasm3, "
+                "or use GB there, or compile the series' goal again"
+            )
+        if self.prices.unitary and not tree.lowered.is_unitary:
+            raise OptionError(
+                "these nodes toss coins or measure, so they are not unitary: leave out --unitary, "
+                "or compile the program that they came from again"
+            )
 
     def _attempts(
         self, tree: CostTree, values: Mapping[Input, float], spent: float

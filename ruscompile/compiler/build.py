@@ -8,8 +8,11 @@ from dataclasses import dataclass
 
 from ruscompile.compiler.back_ends import Output
 from ruscompile.compiler.choice import Solution
+from ruscompile.costs.counts import t_count
 from ruscompile.costs.moments import CostTree
+from ruscompile.costs.summary import worst
 from ruscompile.export.wiring import Wiring
+from ruscompile.gate_sets.prices import DEFAULT_ERROR, DEFAULT_PRICES
 from ruscompile.ir import Input, Program
 from ruscompile.lowering.blocks import Lowered
 from ruscompile.passes.shape import Trace
@@ -52,6 +55,12 @@ class Build:
     @property
     def lowered(self) -> Lowered:
         return self.tree.lowered
+
+    @property
+    def expected_t(self) -> float:
+        """As the report will give it."""
+        tree, error = self.tree, self.program.error or DEFAULT_ERROR
+        return worst(tree, lambda odds: t_count(tree.mean(odds), DEFAULT_PRICES, error)).value
 
     @functools.cached_property
     def wiring(self) -> Wiring:

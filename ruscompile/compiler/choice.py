@@ -7,6 +7,7 @@ through all the passes, and keeps the lowest expected T count.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 from ruscompile import work
@@ -22,8 +23,8 @@ from ruscompile.errors import (
     RuscompileError,
     WidthError,
 )
-from ruscompile.ir import Estimate, Expr, Goal, Loop, Node, Program, Rotation, Sliced
-from ruscompile.ir.graph import find, substitute, walk
+from ruscompile.ir import Estimate, Expr, Goal, Loop, Node, Program, Register, Rotation, Sliced
+from ruscompile.ir.graph import find, inputs_of, substitute, walk
 from ruscompile.ir.verify import verify
 from ruscompile.limits import MIN_ERROR
 from ruscompile.methods.registry import check_method_names, method_of
@@ -49,6 +50,7 @@ class Choice:
 class Solution:
     plan: Plan
     choices: tuple[Choice, ...] = ()
+    hint: str | None = None  # of other options that would cost far less
 
 
 def resolve(program: Program, context: Context) -> Solution:
@@ -134,17 +136,17 @@ def _build(
             axis="x" if busy[goal] or program.has_target else "phase",
         )
         room = None if context.max_qubits is None else max(context.max_qubits - busy[goal], 0)
-        later = len(shares) - done - 1
+        later, own = len(shares) - done - 1, context
+        if busy[goal] and context.wide:  # in a loop, the spread of coins would add up over attempts
+            own = replace(context, wide=replace(context.wide, has_coins=False))
         try:
-            built[goal], made = _built(alone, goal, replace(context, max_qubits=room), later)
+            built[goal], made = _built(alone, goal, replace(own, max_qubits=room), later)
         except WidthError as too_wide:
             if program.expr == goal:
                 raise WidthError(room or 0, too_wide.best) from None
             # It may be able to borrow the ancillas around it. So build it as narrow as it goes,
             # and leave it to the passes to find the width of the whole.
-            built[goal], made = _built(
-                alone, goal, replace(context, max_qubits=too_wide.best), later
-            )
+            built[goal], made = _built(alone, goal, replace(own, max_qubits=too_wide.best), later)
         choices += made
     return substitute(program.expr, built), choices
 
@@ -154,7 +156,7 @@ def _built(
 ) -> tuple[Node, tuple[Choice, ...]]:
     """The nodes for one goal, which is the whole of the program `alone`. `later` goals follow."""
     # Each method that is tried for an outer goal may ask for the same inner one.
-    key = goal, alone.error, alone.axis, context.max_qubits
+    key = goal, alone.error, alone.axis, context.max_qubits, context.wide
     if key not in context.built:
         with work.shared_among(1 + later), work.attempt(_trying(goal, goal.method)):
             if goal.method == "auto":
@@ -181,7 +183,9 @@ def _request(alone: Program, goal: Goal, context: Context) -> Request:
     room = (
         None if context.max_qubits is None else max(context.max_qubits + (not alone.has_target), 1)
     )
-    return Request(goal, alone.error, room, context.cost_limit, context.prices, context.missed)
+    return Request(
+        goal, alone.error, room, context.cost_limit, context.prices, context.missed, context.wide
+    )
 
 
 def _busy_ancillas(root: Expr) -> dict[Expr, int]:
@@ -201,6 +205,7 @@ def _cheapest(program: Program, goal: Goal, context: Context) -> Solution:
     found: dict[str, tuple[float, Solution]] = {}
     refused: dict[str, RuscompileError] = {}
     untried = contenders(_request(program, goal, context))
+    reads_bits = all(isinstance(source, Register) for source in inputs_of(goal))
     while untried and not (found and work.is_scarce()):
         name = untried[0]
         named = goal.replace(method=name)
@@ -223,7 +228,9 @@ def _cheapest(program: Program, goal: Goal, context: Context) -> Solution:
             context = replace(context, cost_limit=min(context.cost_limit, cost))
         is_exact = name == "direct" and name in found and isinstance(plan.program.expr, Rotation)
         is_settled = name in found and method_of(named).settles(goal)
-        untried = [] if is_exact or is_settled else untried[1:]
+        untried = [] if is_exact or (is_settled and not context.wide) else untried[1:]
+        if context.wide and context.cost_limit < math.inf and name == "walsh" and reads_bits:
+            untried = []  # loops gain nothing from spare qubits, and the narrow search tries them
     if not found:
         raise nothing_fits(program, goal, context, refused, untried)
     winner, *others = sorted(found, key=lambda name: found[name][0])

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import reprlib
 from collections.abc import Mapping
+from dataclasses import replace
 
-from ruscompile import checks, work
-from ruscompile.compiler.assembly import controlled_build, plain_build
+from ruscompile import checks
 from ruscompile.compiler.back_ends import BackEnd, OptionError
 from ruscompile.compiler.compiled import Compiled
+from ruscompile.compiler.widths import cheapest_build
 from ruscompile.errors import RuscompileError
 from ruscompile.ir import Angle, Input, Program, Register
+from ruscompile.ir.program import GRADIENT
+from ruscompile.limits import MAX_REGISTER_BITS
 
 
 def compile(
@@ -25,6 +28,8 @@ def compile(
     synthesis: str = "gridsynth",
     controlled: bool = False,
     unitary: bool = False,
+    wide: bool = False,
+    gradient: int | None = None,
 ) -> Compiled:
     """Compile `program`, or raise RuscompileError if its error or width cannot be met.
 
@@ -42,6 +47,9 @@ def compile(
         controlled: If True, the rotation happens only where one more qubit, `control`, is 1.
         unitary: If True, the circuit has no measurement or reset, so that Cirq and Qiskit can
             invert and control it.
+        wide: If True, spend up to `max_qubits` qubits to save T gates.
+        gradient: The size of a phase gradient that you lend, and get back unchanged. It implies
+            `wide`, and is not counted in `max_qubits`.
 
     Example:
         >>> x = rc.Register("x", bits=4, domain=(0, 1))
@@ -57,10 +65,22 @@ def compile(
         program = program.replace(error=error)
     back_end = BackEnd.checked(gates, synthesis, qasm_version, attempts, max_qubits, unitary)
     bound = _bound_values(program, values, back_end)
-    with work.allowance():
-        if checks.flag(controlled, "controlled") and not program.has_control:
-            return Compiled(controlled_build(program, bound, back_end))
-        return Compiled(plain_build(program, bound, back_end))
+    if gradient is not None:
+        program = _with_gradient(program, gradient)
+    back_end = replace(back_end, wide=checks.flag(wide, "wide") or gradient is not None)
+    is_controlled = checks.flag(controlled, "controlled") and not program.has_control
+    return Compiled(cheapest_build(program, bound, back_end, is_controlled))
+
+
+def _with_gradient(program: Program, bits: int) -> Program:
+    others = [source for source in program.inputs if source != program.gradient]
+    if any(source.name == GRADIENT for source in others):
+        raise OptionError(
+            f"a phase gradient is named {GRADIENT}, and so is an input of this program: rename "
+            "the input"
+        )
+    size = checks.whole(bits, "the number of qubits in the gradient", 1, MAX_REGISTER_BITS)
+    return program.replace(inputs=[*others, Register(GRADIENT, size)], has_gradient=True)
 
 
 def _bound_values(

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from ruscompile.compiler.assembly import inverse_build
 from ruscompile.compiler.build import Build
-from ruscompile.compiler.qir_inputs import qubits_at_one, starting_integers
+from ruscompile.compiler.qir_inputs import starting_gates, starting_integers
 from ruscompile.compiler.report import Report, error_claim
 from ruscompile.costs.counts import Counts
 from ruscompile.costs.summary import worst
@@ -96,7 +96,8 @@ class Compiled:
             inputs: The same as `named`, for any name, even `target`.
             ancillas: Qubits to borrow. They must be in |0>, and are returned in |0>.
             **named: For a Register, its qubits, lowest bit first. For an Angle, a number, a sympy
-                expression or a one-qubit gate. A controlled build takes its qubit as `control`.
+                expression or a one-qubit gate. A controlled build takes its qubit as `control`,
+                and a build with a phase gradient takes its qubits as `gradient`.
 
         Example:
             >>> compiled = rc.compile(rc.Program(rc.Register("x", bits=2) / 4))
@@ -189,7 +190,11 @@ class Compiled:
         names = {register.name: name for register, name in build.wiring.inputs.items()}
         start = ", ".join(["target = 0", *(f"{names[n]} = {k}" for n, k in integers.items())])
         notes = [*self._notes(), f"It starts from {start}, and records the target's measurement."]
-        return to_qir(build.wiring, qubits_at_one(self.program, integers), notes)
+        if self.program.gradient:
+            notes.append(
+                "It first prepares the gradient with whole rotations, which no count holds."
+            )
+        return to_qir(build.wiring, starting_gates(self.program, integers), notes)
 
     def to_qualtran(self) -> Bloq:
         """A Qualtran bloq with the circuit's wires and expected costs, for resource estimates.
@@ -259,6 +264,11 @@ def _promise(program: Program, source: Input, value: float | None) -> str:
         low, high = source.domain
         return f"{source.name} " + (f"is in [{low}, {high}]" if value is None else f"= {value}")
     assert isinstance(source, Register)
+    if source == program.gradient:
+        size = 1 << source.bits
+        return (
+            f"gradient holds the sum of exp(-2 pi i k / {size}) |k>, lowest bit first, and keeps it"
+        )
     scaled = "k" if source.domain is None else f"{source.value(0)} + {source.step} k"
     kind = "two's complement" if source.signed else "unsigned"
     wire = program.wire_name(source)

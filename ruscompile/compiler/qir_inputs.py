@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
 from ruscompile.errors import RuscompileError
+from ruscompile.export.control_flow import Instruction
 from ruscompile.export.wiring import Qubit
 from ruscompile.ir import Angle, Input, Program, Register
+from ruscompile.ir.steps import Gate, gate
 
 
 def starting_integers(
@@ -27,14 +30,23 @@ def starting_integers(
                 f'compiled: give one with --set {name}=VALUE, or values={{"{name}": VALUE}}'
             )
     checked = program.bind(given)
-    return {s.name: int(checked.get(s, 0)) for s in program.inputs if isinstance(s, Register)}
+    if program.gradient in checked:
+        raise RuscompileError("a QIR program prepares its phase gradient itself: give it no value")
+    held = (s for s in program.inputs if isinstance(s, Register) and s != program.gradient)
+    return {register.name: int(checked.get(register, 0)) for register in held}
 
 
-def qubits_at_one(program: Program, integers: Mapping[str, int]) -> list[Qubit]:
-    """The qubits to flip. A negative integer is in two's complement."""
-    return [
-        Qubit(program.wire_name(register), position)
-        for register in program.registers
-        for position in range(register.bits)
-        if integers[register.name] >> position & 1
-    ]
+def starting_gates(program: Program, integers: Mapping[str, int]) -> list[Instruction]:
+    """Gates that set the registers, in two's complement, and that prepare any phase gradient."""
+    start = []
+    for register in program.registers:
+        for position in range(register.bits):
+            if register == program.gradient:
+                turn = -2 * math.pi / 2 ** (register.bits - position)
+                gates = [gate("h", 0), Gate("rz", (0,), turn)]
+            else:
+                gates = [gate("x", 0)] * (integers[register.name] >> position & 1)
+            start += [
+                Instruction(g, (Qubit(program.wire_name(register), position),)) for g in gates
+            ]
+    return start

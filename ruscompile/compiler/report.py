@@ -57,6 +57,8 @@ class Report:
     expected_two_qubit_gates: float
     synthesis: str | None
     axis: str
+    has_coins: bool = False
+    hint: str | None = None
 
     @staticmethod
     def of(solution: Solution, output: Output) -> Report:
@@ -97,6 +99,8 @@ class Report:
             expected_two_qubit_gates=costs.two_qubit_gates,
             synthesis=output.back_end.prices.name if is_emitted else None,
             axis=program.axis,
+            has_coins=output.tree.lowered.has_coins,
+            hint=solution.hint,
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -152,7 +156,9 @@ def summary_rows(report: Report) -> list[tuple[str, str]]:
     ]
     if report.synthesis == "gridsynth":
         rows.append(("hint", "--synthesis mixed takes far fewer T gates, by measuring a helper"))
-    if report.synthesis == "mixed":
+    if report.hint:
+        rows.append(("hint", report.hint))
+    if report.has_coins:
         rows.append(("coins", "the bound holds on average over them, so toss them afresh each run"))
     return rows
 
@@ -175,7 +181,7 @@ def error_claim(report: Report) -> list[str]:
     """What the header of an exported file says of its accuracy."""
     size = rounded_up(report.error_bound)
     coins = ["That holds on average over the coins, which each run tosses afresh."]
-    averaged = coins if report.synthesis == "mixed" else []
+    averaged = coins if report.has_coins else []
     if not is_estimate(report):
         return [f"The trace distance from that is at most {size}.", *averaged]
     return [

@@ -26,7 +26,7 @@ from ruscompile.gate_sets.measured import Gadgets
 from ruscompile.gate_sets.prices import GadgetPrices, Prices
 from ruscompile.gate_sets.toffolis import Toffolis
 from ruscompile.ir import Input, Program
-from ruscompile.ir.steps import Call, Flaw, GateSet
+from ruscompile.ir.steps import ROTATIONS, Block, Call, Flaw, Gate, GateSet
 from ruscompile.lowering.blocks import Lowered
 
 _MOST_HELPERS = 64
@@ -46,15 +46,19 @@ _FEW_ANGLES = 400  # with no more, a second round of gridsynth takes under two s
 
 @dataclass(frozen=True)
 class Allowance:
-    """Of a `limit` on the whole distance, the nodes and the unrolling have already used `spent`."""
+    """Of a `limit` on the whole distance, the nodes and the unrolling have already used `spent`.
+
+    With the coins that the nodes toss themselves, that comes to `floor`.
+    """
 
     limit: float
     spent: float
+    floor: float
     is_loop_free: bool
 
     @property
     def left(self) -> float:
-        return self.limit - self.spent
+        return self.limit - self.floor
 
     def total(self, flaw: Flaw, distance: float) -> float:
         """The bound of the whole, from the sum of the rotations' flaws and of their distances."""
@@ -62,6 +66,17 @@ class Allowance:
             return self.spent + distance
         # Commuting rotations act as one, and the nodes' error is one more drift of its angle.
         return min(self.spent + distance, flaw._replace(drift=flaw.drift + self.spent).distance)
+
+
+def flaws_of(tree: CostTree, values: Mapping[Input, float], spent: float) -> tuple[float, float]:
+    """(the error of the synthesis and the coins in these gates, the bound with `spent` as well)."""
+    if not any(any(block.flaw) for block in tree.lowered.blocks):
+        return 0.0, spent
+    distance = worst(tree, lambda o: tree.total(o, lambda b: b.flaw.distance), values).value
+    allowance, flaw = Allowance(1.0, spent, spent, is_loop_free(tree.lowered.program)), Flaw()
+    if allowance.is_loop_free:
+        flaw = _summed([(block.flaw, n) for block, n in tree.attempts({}).items()])
+    return distance, allowance.total(flaw, distance)
 
 
 def synthesise(
@@ -74,32 +89,31 @@ def synthesise(
 ) -> tuple[CostTree, float, float]:
     """(the gates, the error of their synthesis alone, the bound on the whole distance)."""
     program = tree.lowered.program
-    limit = min(limit, spent + _MOST_IN_LOOPS) if tree.loops else limit
-    allowance = Allowance(limit, spent, is_loop_free(program))
+    floor = flaws_of(tree, values, spent)[1]
+    limit = min(limit, floor + _MOST_IN_LOOPS) if tree.loops else limit
+    allowance = Allowance(limit, spent, floor, is_loop_free(program))
     toffolis = Toffolis(_helpers(program, values, prices, max_qubits), prices.unitary)
     # Lowered again, since a node may arrange its gates to suit the gate set.
     whole = CostTree(Lowered(program, values, CliffordT(toffolis, lambda steps, _: steps)))
     count = worst(whole, lambda odds: whole.mean(odds).rotations, values)
-    if (each := allowance.left / max(count.value, 1)) < _FINEST_ROTATION:
+    if (each := allowance.left / max(count.value, 1)) < _FINEST_ROTATION and count.value:
         raise _too_fine(each)
 
     def built(synthesis: GateSet) -> tuple[CostTree, float, float]:
         result = CostTree(Lowered(program, values, CliffordT(toffolis, synthesis)))
-        distance = worst(result, lambda o: result.total(o, lambda b: b.flaw.distance), values).value
-        flaw = Flaw()
-        if allowance.is_loop_free:
-            flaw = _summed([(block.flaw, n) for block, n in result.attempts({}).items()])
-        return result, distance, allowance.total(flaw, distance)
+        return result, *flaws_of(result, values, spent)
 
     runs = whole.attempts(whole.odds(count.at))
     angles, uses = rotations_run(whole, runs)
     if not isinstance(prices, GadgetPrices):
         return _by_gridsynth(built, min(each, _COARSEST_ROTATION), allowance, len(angles))
 
+    rotating = {block: times for block, times in runs.items() if _has_rotation(block)}
+
     def rehearsed(price: float) -> float:
         gadgets, spare = Gadgets(price, prices.mixed, rehearsal=True), itertools.count(1)
-        flaws: list[tuple[Flaw, float]] = []
-        for block, times in runs.items():
+        flaws = [(block.flaw, float(times)) for block, times in runs.items() if any(block.flaw)]
+        for block, times in rotating.items():
             old = {step for step in block.steps if isinstance(step, Call)}
             new = (s for s in gadgets(block.steps, spare) if isinstance(s, Call) and s not in old)
             flaws += [(call.block.flaw, float(times)) for call in new]
@@ -110,7 +124,7 @@ def synthesise(
     price = _lowest_price(rehearsed, allowance, guess, rehearsals)
     while (result := built(Gadgets(price, prices.mixed)))[2] > limit:
         # The rehearsal saw only the input with the most rotations, and another has more error.
-        price *= max(_CLOSE_PRICES, (result[2] - spent) / allowance.left) ** 2
+        price *= max(_CLOSE_PRICES, (result[2] - floor) / allowance.left) ** 2
         if price > _PRICES[1]:
             raise _too_fine(each)
     if len(angles) <= _FEW_GADGETS and count.value:
@@ -122,6 +136,10 @@ def synthesise(
                 if second[2] <= limit:
                     return second
     return result
+
+
+def _has_rotation(block: Block) -> bool:
+    return any(isinstance(step, Gate) and step.name in ROTATIONS for step in block.steps)
 
 
 def _summed(flaws: list[tuple[Flaw, float]]) -> Flaw:
@@ -175,7 +193,7 @@ def _lowest_price(
         if too_low and math.isfinite(enough):
             price = math.sqrt(too_low * enough)
         else:  # step as if the error fell as the root of the price, as that of small angles does
-            used = min(max((bound - allowance.spent) / allowance.left, 0.25), 4.0)
+            used = min(max((bound - allowance.floor) / allowance.left, 0.25), 4.0)
             price *= used**2 * (_CLOSE_PRICES if too_low else 1 / _CLOSE_PRICES) ** rehearsal
     return min(enough, _PRICES[1])
 

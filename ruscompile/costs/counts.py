@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any, NamedTuple
 
 from ruscompile.gate_sets.prices import Prices
@@ -23,7 +24,7 @@ def step_counts(step: Step) -> Counts:
     """The expected counts of one step, without those of the blocks that it runs."""
     match step:
         case Gate():
-            return _gate_counts(step)._replace(two_qubit_gates=len(step.wires) == 2)
+            return _gate_counts(step.name, len(step.wires) - 1, step.radians, step.queries)
         case Query():
             return Counts(rotations=1, queries=1)
         case Measure():
@@ -39,16 +40,16 @@ def step_counts(step: Step) -> Counts:
     return Counts()
 
 
-def _gate_counts(step: Gate) -> Counts:
-    controls = len(step.wires) - 1
-    if step.name in ROTATIONS:
-        turns = eighths(step.radians)
-        return Counts(turns is None, step.queries, t_gates=(turns or 0) % 2)
-    if step.name == "x" and controls > 1:
+@functools.lru_cache(maxsize=1024)
+def _gate_counts(name: str, controls: int, radians: float, queries: int) -> Counts:
+    if name in ROTATIONS:
+        turns = eighths(radians)
+        return Counts(turns is None, queries, t_gates=(turns or 0) % 2)
+    if name == "x" and controls > 1:
         return Counts(toffolis=controls - 1)
-    if step.name in ("s", "sdg") and controls:
-        return Counts(toffolis=2 * (controls - 1), t_gates=3)
-    return Counts(t_gates=step.name in ("t", "tdg"))
+    if name in ("s", "sdg") and controls:
+        return Counts(toffolis=2 * (controls - 1), t_gates=3, two_qubit_gates=controls == 1)
+    return Counts(t_gates=name in ("t", "tdg"), two_qubit_gates=controls == 1)
 
 
 def priced(counts: Counts, prices: Counts) -> Any:

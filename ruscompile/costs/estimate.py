@@ -18,6 +18,8 @@ from ruscompile.ir.graph import walk
 from ruscompile.ir.steps import ROTATIONS, Block, Gate, Query, eighths
 from ruscompile.lowering.blocks import Lowered
 
+_LEAST_LEFT = 1e-3  # of the error for synthesis. Nodes whose coins take it all are refused later
+
 
 def expected_t(
     program: Program, prices: Prices, quick: bool = True, spent: float | None = None
@@ -36,6 +38,8 @@ def expected_t(
         return dearest.value
     odds = tree.odds(dearest.at)
     angles, uses = rotations_run(tree, tree.attempts(odds))
+    coins = float(tree.total(odds, lambda block: block.flaw.lost))
+    error = max(error - coins, _LEAST_LEFT * error)
     return float(tree.mean(odds).t_gates) + prices.tariff(angles, uses, error).total
 
 

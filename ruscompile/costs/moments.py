@@ -6,6 +6,7 @@ of what each attempt costs. So the moments of a loop follow from those of its bo
 
 from __future__ import annotations
 
+import weakref
 from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -20,6 +21,7 @@ from ruscompile.ir.steps import Block, Branch, Call
 from ruscompile.lowering.blocks import Lowered
 
 Odds = Mapping[Node, Any]  # each loop's success probability, over the inputs
+_Contents = tuple[Counts, Counter[Block], list[Branch]]
 _TINY = 1e-30  # keeps the cost of a loop that never succeeds finite
 
 
@@ -31,9 +33,10 @@ class CostTree:
         self._evaluate = Evaluator(lowered.program.expr)
         self.loops = list(dict.fromkeys(block.loop for block in lowered.blocks if block.loop))
         self.work = self._evaluate.work + 2 * len(lowered.blocks)
-        self.own = {block: _own_counts(block) for block in lowered.blocks}
-        self.calls = {block: _calls(block) for block in lowered.blocks}
-        self.branches = {b: [s for s in b.steps if isinstance(s, Branch)] for b in lowered.blocks}
+        contents = {block: _contents(block) for block in lowered.blocks}
+        self.own = {block: own for block, (own, _, _) in contents.items()}
+        self.calls = {block: calls for block, (_, calls, _) in contents.items()}
+        self.branches = {block: branches for block, (_, _, branches) in contents.items()}
 
     def odds(self, points: Points) -> Odds:
         angles = self._evaluate.angles(points, stored=True) if self.loops else {}
@@ -91,6 +94,17 @@ def sides(branch: Branch) -> list[tuple[Block, float]]:
     """Each block that a branch may run, with its chance."""
     both = [(branch.if_one, branch.chance), (branch.if_zero, 1 - branch.chance)]
     return [(side, chance) for side, chance in both if side]
+
+
+# The blocks that a node makes for itself are the same in every lowering of it.
+_known: weakref.WeakKeyDictionary[Block, _Contents] = weakref.WeakKeyDictionary()
+
+
+def _contents(block: Block) -> _Contents:
+    if (found := _known.get(block)) is None:
+        branches = [step for step in block.steps if isinstance(step, Branch)]
+        found = _known[block] = _own_counts(block), _calls(block), branches
+    return found
 
 
 def _own_counts(block: Block) -> Counts:

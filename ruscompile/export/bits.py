@@ -37,7 +37,7 @@ class BitPlaces:
             # A branch has read its bit before either side runs, so the sides may reuse that place.
             branches = ((step, on) for step, on in steps if isinstance(step, Branch))
             sides = [Placed(block, on) for step, on in branches for block in blocks_run(step)]
-            own = (place + 1 for place in self._places[block].values())
+            own = (self._places[block][bit] + 1 for bit in _measured([step for step, _ in steps]))
             self._sizes[block] = max([below, *own, *map(self._size, sides)])
         return self._sizes[block]
 
@@ -48,6 +48,8 @@ class BitPlaces:
         callee can overwrite it any more. The last bit is kept apart, as it may be a loop's flag.
         """
         own = [bit for bit in _measured(steps) if bit not in self._lasting]
+        if not own:
+            return self._lasting
         calls = [index for index, step in enumerate(steps) if isinstance(step, Call)]
         early = _measured(steps[: max(calls, default=0)])
         late = [bit for bit in own[:-1] if bit not in early]
@@ -58,15 +60,15 @@ class BitPlaces:
     def _read_elsewhere(self) -> dict[Bit, None]:
         """The bits that outlive the block that measures them, such as those of stored values."""
         bits: dict[Bit, None] = {}
-        pending, seen = [self._wiring.root], {self._wiring.root}
+        pending, seen = [self._wiring.root], {self._wiring.root.block}
         while pending:
             placed_steps = list(self._wiring.steps(pending.pop()))
             own = _measured([step for step, _ in placed_steps])
             for step, on in placed_steps:
                 if isinstance(step, If | Branch) and step.bit not in own:
                     bits[step.bit] = None
-                called = [Placed(block, on) for block in blocks_run(step)]
-                pending += [placed for placed in called if placed not in seen]
+                called = [block for block in blocks_run(step) if block not in seen]
+                pending += [Placed(block, on) for block in called]
                 seen.update(called)
         return bits
 

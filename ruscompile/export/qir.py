@@ -18,7 +18,7 @@ import graphlib
 import itertools
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 from ruscompile.export.control_flow import (
     ControlFlow,
@@ -46,12 +46,12 @@ _RESULT = "ptr null"  # the one result, which every measurement overwrites
 _WAY_OUT = "Allow a larger error, or use --format ir"
 
 
-def to_qir(wiring: Wiring, ones: Collection[Qubit], notes: Sequence[str]) -> str:
-    """The entry point flips the qubits `ones`, runs the circuit and records the target."""
+def to_qir(wiring: Wiring, start: Sequence[Instruction], notes: Sequence[str]) -> str:
+    """The entry point applies the gates `start`, runs the circuit and records the target."""
     flow = ControlFlow(wiring)
     qubits = [Qubit(name, k) for name, size in wiring.registers.items() for k in range(size)]
     entry = _EntryPoint(qubits, flow)
-    entry.write(ones)
+    entry.write(start)
     attributes = {
         "qir_profiles": "adaptive_profile",
         "output_labeling_schema": "labeled",
@@ -158,8 +158,8 @@ class _EntryPoint:
         self.declarations: set[str] = set()
         self.counts = False
 
-    def write(self, ones: Collection[Qubit]) -> None:
-        self._add(*(self._call(SmallGate("x", (self._numbers[qubit],))) for qubit in ones))
+    def write(self, start: Sequence[Instruction]) -> None:
+        self._statement(Routine(tuple(start)))
         self._statement(self._root)
         if self.shared:
             self._add("br label %finish")

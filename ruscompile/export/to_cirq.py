@@ -27,8 +27,11 @@ from ruscompile.ir.steps import (
     Reset,
     Step,
     Toss,
+    blocks_run,
 )
 from ruscompile.lowering.blocks import Lowered
+
+Guard = tuple[str, ...]  # measurement keys that must all have read 1
 
 # Cirq 1.7 takes 12 stack frames to save each level of sub-circuits. The rest is a margin.
 _FRAMES_PER_LEVEL, _CALLER_FRAMES = 14, 300
@@ -109,46 +112,61 @@ class _Builder:
         self._keys = {bit: prefix + name for bit, name in wiring.keys.items()}
         self._registers: dict[str, Any] = {"target": (layout.target,), "anc": layout.ancillas}
         self._registers |= {name: layout.registers[r.name] for r, name in wiring.inputs.items()}
-        self._calls: dict[tuple[Placed, str | None], cirq.CircuitOperation] = {}
+        self._calls: dict[tuple[Placed, Guard], cirq.CircuitOperation] = {}
 
-    def body(self, placed: Placed, guard: str | None = None) -> list[cirq.Operation]:
+    def body(self, placed: Placed, guard: Guard = ()) -> list[cirq.Operation]:
         return list(self._guarded(placed, guard, 0))
 
-    def _guarded(self, placed: Placed, guard: str | None, depth: int) -> Iterator[cirq.Operation]:
-        """The block's operations, with its gates applied only if the key `guard` read 1.
+    def _guarded(self, placed: Placed, guard: Guard, depth: int) -> Iterator[cirq.Operation]:
+        """The block's operations, with its gates applied only if the keys of `guard` read 1.
 
         Cirq cannot put a measurement under a condition, so both sides of a branch are laid out
         flat. Where a side is skipped its helper stays in |0>, and its measurements all read 0.
         """
 
         def guarded(operation: cirq.Operation) -> cirq.Operation:
-            return operation.with_classical_controls(guard) if guard else operation
+            return operation.with_classical_controls(*guard) if guard else operation
 
-        heads, tails = (f"{self._prefix}{side}{depth}" for side in ("heads", "tails"))
-        is_coin = False
+        tossed = set()
         for step, qubits in self._wiring.steps(placed):
             if isinstance(step, Toss):
                 (helper,) = self._qubits(qubits)
+                (*_, heads), (*_, tails) = self._sides(step.bit, guard, depth)
                 yield guarded(cirq.X.with_probability(float(step.chance)).on(helper))
                 # A guard can test only for 1. So the helper is flipped and measured again, which
                 # gives a second key that is 1 exactly where the coin's other side should run.
                 yield cirq.measure(helper, key=heads)
                 yield from (guarded(cirq.X(helper)), cirq.measure(helper, key=tails))
                 yield cirq.reset(helper)
-                is_coin = True
+                tossed.add(step.bit)
             elif isinstance(step, Branch):
-                key = heads if is_coin else self._keys[step.bit]
-                yield from self._guarded(Placed(step.if_one, qubits), key, depth + 1)
-                if step.if_zero:
-                    yield from self._guarded(Placed(step.if_zero, qubits), tails, depth + 1)
+                if step.bit in tossed or step.bit in self._wiring.remembered:
+                    guards = self._sides(step.bit, guard, depth)
+                else:
+                    guards = [(self._keys[step.bit],)]
+                for side, inner in zip(blocks_run(step), guards, strict=False):
+                    yield from self._guarded(Placed(side, qubits), inner, depth + 1)
             elif isinstance(step, Call):
                 # A word is plain gates, so it can take the condition as a whole.
-                inside = None if step.block.is_word else guard
+                inside = () if step.block.is_word else guard
                 call = self._repeated(step, qubits, inside, placed.block.loop is not None)
                 yield guarded(call) if step.block.is_word else call
             else:
                 operation = self._operation(step, qubits)
                 yield operation if isinstance(step, Measure | Reset | If) else guarded(operation)
+
+    def _sides(self, coin: Bit, guard: Guard, depth: int) -> list[Guard]:
+        """The guards where a coin is 1 and where it is 0. Each ends in a key that the toss sets.
+
+        Those keys read 0 where the toss is skipped, so they stand for the coins above it as well.
+        Most are needed only until the next toss at this depth. A coin that is read again later has
+        keys of its own, named by the way to it through its tree.
+        """
+        if coin not in self._wiring.remembered:
+            return [(f"{self._prefix}{side}{depth}",) for side in ("heads", "tails")]
+        tree = self._keys[coin].rpartition("_")[0] + "_"
+        way = next((key for key in guard if key.startswith(tree)), tree)
+        return [(*(key for key in guard if key != way), way + side) for side in "10"]
 
     def _qubits(self, qubits: tuple[Qubit, ...]) -> list[cirq.Qid]:
         return [self._registers[register][position] for register, position in qubits]
@@ -168,7 +186,7 @@ class _Builder:
         return self._operation(step.step, qubits).with_classical_controls(self._keys[step.bit])
 
     def _repeated(
-        self, step: Call, qubits: tuple[Qubit, ...], guard: str | None, in_loop: bool
+        self, step: Call, qubits: tuple[Qubit, ...], guard: Guard, in_loop: bool
     ) -> cirq.CircuitOperation:
         call = self._call(Placed(step.block, qubits), guard)
         # Cirq re-checks every loop directly inside a loop, which is exponential in the depth. A
@@ -177,7 +195,7 @@ class _Builder:
             call = cirq.CircuitOperation(cirq.FrozenCircuit(call), use_repetition_ids=False)
         return call.replace(repetitions=step.times) if step.times > 1 else call
 
-    def _call(self, placed: Placed, guard: str | None) -> cirq.CircuitOperation:
+    def _call(self, placed: Placed, guard: Guard) -> cirq.CircuitOperation:
         if (placed, guard) not in self._calls:
             block, moments = placed.block, _moments(self.body(placed, guard))
             # Not a BitMaskKeyCondition: Cirq inverts the sense of those when it rescopes keys.

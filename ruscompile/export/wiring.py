@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ruscompile.errors import RuscompileError
 from ruscompile.ir import Expr
-from ruscompile.ir.steps import Bit, Block, Call, Held, Measure, Step, Toss, Wire
+from ruscompile.ir.steps import Bit, Block, Branch, Call, Measure, Step, Toss, Wire
 from ruscompile.limits import MAX_OPERATIONS
 from ruscompile.lowering.blocks import Lowered
 
@@ -46,6 +46,7 @@ class Wiring:
         sizes |= {name: register.bits for register, name in self.inputs.items()}
         self.registers = {name: size for name, size in sizes.items() if size}
         self.keys = key_names(lowered)
+        self.remembered = _remembered_coins(lowered)
         self.phase = lowered.phase
         ancillas = [Qubit("anc", position) for position in range(lowered.ancillas)]
         shared = lowered.root.width - 1  # the qubits of stored values come after these
@@ -57,7 +58,8 @@ class Wiring:
         self._check_size()
 
     def qubits(self, wires: tuple[Wire, ...], within: Placed) -> tuple[Qubit, ...]:
-        return tuple(self._held[w] if isinstance(w, Held) else within.qubits[w] for w in wires)
+        own, held = within.qubits, self._held
+        return tuple([own[w] if type(w) is int else held[w] for w in wires])  # type: ignore[index]
 
     def steps(self, placed: Placed) -> Iterator[tuple[Step, tuple[Qubit, ...]]]:
         """Each step with its qubits. A call of a single gate is replaced by that gate."""
@@ -101,6 +103,17 @@ def key_names(lowered: Lowered) -> dict[Bit, str]:
     return names
 
 
+def _remembered_coins(lowered: Lowered) -> set[Bit]:
+    """The coins that are read again, outside the block that tosses them."""
+    tossed: set[Bit] = set()
+    read: set[Bit] = set()
+    for block in lowered.blocks:
+        own = {step.bit for step in block.steps if isinstance(step, Toss)}
+        tossed |= own
+        read |= {step.bit for step in block.steps if isinstance(step, Branch)} - own
+    return tossed & read
+
+
 def loop_flag(loop: Placed) -> tuple[Bit, Qubit]:
     """The bit that a loop repeats on, and the ancilla that it is read from."""
     flag = Bit(loop.block.loop)
@@ -111,4 +124,5 @@ def loop_flag(loop: Placed) -> tuple[Bit, Qubit]:
 
 
 def _is_one_step(block: Block) -> bool:
-    return len(block.steps) <= 1 and not any(block.callees())
+    is_plain = not any(isinstance(step, Toss) for step in block.steps)
+    return len(block.steps) <= 1 and is_plain and not any(block.callees())

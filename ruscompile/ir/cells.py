@@ -29,6 +29,11 @@ class Cells:
         """The same cells, with some more inputs held at one value, or at one in each cell."""
         return Cells(self.basis, self.free, self.low, self.high, {**self.fixed, **values})
 
+    def only(self, chosen: Any) -> Cells:
+        """The cells with these indices."""
+        fixed: Any = {s: np.take(v, chosen) if np.ndim(v) else v for s, v in self.fixed.items()}
+        return Cells(self.basis, self.free, self.low[:, chosen], self.high[:, chosen], fixed)
+
     def ends(self, source: Any) -> tuple[Any, Any]:
         if source in self.fixed:
             return (np.zeros(self.low.shape[1]) + self.fixed[source],) * 2

@@ -77,6 +77,8 @@ class Expr(ABC):
     text_levels: ClassVar[float] = 1.0
     # The most input bits for which a check should evaluate this on every input, if it has a say.
     listed_bits: ClassVar[int | None] = None
+    # Set for a series whose bounds on cells are polynomials of a high degree, and not mere slopes.
+    has_smooth_bounds: ClassVar[bool] = False
 
     digest: bytes
     children: tuple[Expr, ...]

@@ -20,9 +20,9 @@ from ruscompile.ir.scopes import Derived, check_scopes
 from ruscompile.ir.verify import verify
 
 FORMAT = "ruscompile-ir"
-VERSION = 2
+VERSION = 3
 
-_SETTINGS = ("error", "target", "axis", "has_control")  # saved just as a Program takes them
+_SETTINGS = ("error", "target", "axis", "has_control", "has_gradient")  # as a Program takes them
 _TOP_LEVEL = {"format", "version", *_SETTINGS, "approximation", "root", "nodes"}
 _DEEPEST_FIELD = 2  # levels of lists: no field is deeper than a list of pairs
 
@@ -137,7 +137,13 @@ def _from_version_1(document: dict[str, Any]) -> None:
             record.setdefault("endpoint", False)
 
 
-_MIGRATIONS = {1: _from_version_1}  # each brings a document of that version up to the next
+def _from_version_2(document: dict[str, Any]) -> None:
+    """Version 2 had no phase gradient."""
+    document.setdefault("has_gradient", False)
+
+
+# Each brings a document of that version up to the next.
+_MIGRATIONS = {1: _from_version_1, 2: _from_version_2}
 
 
 def _check_keys(record: Any, expected: set[str], what: str) -> None:

@@ -18,6 +18,7 @@ from ruscompile.ir.text import Printer
 
 AXES = ("x", "y", "z", "phase")
 CONTROL = "control"  # the name of the control qubit, as an input and as a wire
+GRADIENT = "gradient"  # the same for the qubits of a phase gradient
 
 # How a bound was found, strongest first.
 EVIDENCE = ("analytic", "every input", "grid")
@@ -55,6 +56,7 @@ class Program:
         axis: "x", "y" or "z" is exp(-i expr P) on the target, for that Pauli matrix P. "phase" is
             exp(+i expr) on the registers, with no target.
         has_control: Set by the compiler, where the input named control is a build's control qubit.
+        has_gradient: Set by the compiler, where the input named gradient is a phase gradient.
         inputs: Set by the compiler, to keep inputs that the nodes no longer read.
         approximation: Set by the compiler, to record the error already spent on goals.
 
@@ -75,6 +77,7 @@ class Program:
     approximation: Approximation
     axis: str
     has_control: bool
+    has_gradient: bool
 
     def __init__(
         self,
@@ -84,6 +87,7 @@ class Program:
         axis: str = "x",
         *,
         has_control: bool = False,
+        has_gradient: bool = False,
         inputs: Iterable[Input] = (),
         approximation: Approximation | None = None,
     ) -> None:
@@ -102,7 +106,12 @@ class Program:
             approximation=approximation or Approximation(),
             axis=axis,
             has_control=checks.flag(has_control, "has_control"),
+            has_gradient=checks.flag(has_gradient, "has_gradient"),
         )
+        if has_gradient and (self.gradient is None or self.gradient in inputs_of(node)):
+            raise RuscompileError(
+                "has_gradient is for the compiler to set: use compile(program, gradient=BITS)"
+            )
         if has_control and Register(CONTROL, bits=1) not in self.inputs:
             raise RuscompileError(
                 "has_control is for the compiler to set: use compile(program, controlled=True)"
@@ -121,14 +130,21 @@ class Program:
         return self.axis != "phase"
 
     @property
+    def gradient(self) -> Register | None:
+        """The qubits that the user lends in the state of a phase gradient. No node reads them."""
+        named = (s for s in self.inputs if isinstance(s, Register) and s.name == GRADIENT)
+        return next(named, None) if self.has_gradient else None
+
+    @property
     def registers(self) -> list[Register]:
-        """The inputs that are held in qubits, with any control first."""
+        """The inputs that are held in qubits, with any control first and any gradient last."""
         held = (source for source in self.inputs if isinstance(source, Register))
-        return sorted(held, key=lambda register: self.wire_name(register) != CONTROL)
+        return sorted(held, key=lambda r: {CONTROL: -1, GRADIENT: 1}.get(self.wire_name(r), 0))
 
     def wire_name(self, source: Input) -> str:
         """What an exported file calls an input."""
-        return CONTROL if self.has_control and source.name == CONTROL else f"in_{source.name}"
+        is_added = {CONTROL: self.has_control, GRADIENT: self.has_gradient}.get(source.name)
+        return source.name if is_added else f"in_{source.name}"
 
     def replace(self, **changes: Any) -> Program:
         return Program(**{**self.__dict__, **changes})

@@ -8,7 +8,7 @@ from __future__ import annotations
 import functools
 import operator
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NoReturn
 
 import numpy as np
@@ -62,6 +62,15 @@ def _hadamard(bits: int) -> NDArray[Any]:
 
 def set_bits(mask: int) -> list[int]:
     return [bit for bit in range(mask.bit_length()) if mask >> bit & 1]
+
+
+def restricted(terms: Iterable[tuple[int, float]], where: Where) -> dict[int, float]:
+    """The same series where the condition holds, with no term that reads a bit of it."""
+    fixed, value = where
+    total: dict[int, float] = defaultdict(float)
+    for mask, coefficient in terms:
+        total[mask & ~fixed] += -coefficient if (mask & value).bit_count() % 2 else coefficient
+    return {mask: coefficient for mask, coefficient in total.items() if coefficient}
 
 
 class WalshPolynomial:

@@ -5,6 +5,7 @@ Wire 0 of a circuit is its target, and other integers are its ancillas, which st
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -26,12 +27,17 @@ _INVERSES = {"s": "sdg", "sdg": "s", "t": "tdg", "tdg": "t"}
 class Held(NamedTuple):
     """A qubit that outlives any one node: a bit of an input register, or of a stored value."""
 
-    owner: Expr
+    owner: Expr | None  # None for the phase gradient, until lowering finds the register for it
     position: int
     is_input: bool = False
 
 
 Wire = int | Held
+
+
+def gradient_wire(depth: int) -> Held:
+    """The qubit of the phase gradient that holds |0> + exp(-2πi / 2^depth)|1>."""
+    return Held(None, depth, is_input=True)
 
 
 class Bit(NamedTuple):
@@ -163,9 +169,10 @@ class Toss:
 
 @dataclass(frozen=True)
 class Branch:
-    """Runs `if_one` or `if_zero` on `wires`, by a `bit` that the step before has just set.
+    """Runs `if_one` or `if_zero` on `wires`, by a `bit` that an earlier step has set.
 
     The bit is 1 with the probability `chance`, whatever the state. The blocks may overwrite it.
+    Costs take each branch as independent, so no T gate may depend on a bit that is read twice.
     """
 
     wires: tuple[Wire, ...]
@@ -211,13 +218,24 @@ class Block:
     label: str = ""
     loop: Node | None = None
     phase: float = 0.0  # the global phase that its own steps lack
-    flaw: Flaw = field(default_factory=Flaw)  # of a synthesised rotation, with all that it calls
+    flaw: Flaw = field(default_factory=Flaw)  # of a synthesised rotation or of some coins
     queries: int = 0  # the uses of an Angle that a synthesised rotation stands for
     is_word: bool = False  # a long run of plain gates, which a file does well to define once
 
-    def callees(self) -> Iterator[tuple[Block, tuple[Wire, ...]]]:
+    def callees(self) -> Sequence[tuple[Block, tuple[Wire, ...]]]:
         """Each block that a step may run, with the wires that it runs on."""
-        return ((block, step.wires) for step in self.steps for block in blocks_run(step))
+        return self._callees
+
+    # A wide node holds thousands of blocks, which every lowering of it walks.
+    @functools.cached_property
+    def _callees(self) -> list[tuple[Block, tuple[Wire, ...]]]:
+        return [(block, step.wires) for step in self.steps for block in blocks_run(step)]
+
+    @functools.cached_property
+    def held(self) -> list[Held]:
+        """The qubits that its own steps name outright."""
+        wires = (wire for step in self.steps for wire in step.wires if isinstance(wire, Held))
+        return list(dict.fromkeys(wires))
 
 
 def blocks_run(step: Step) -> list[Block]:

@@ -20,7 +20,6 @@ from ruscompile.ir.steps import (
     Gate,
     GateSet,
     GlobalPhase,
-    Held,
     Measure,
     Query,
     Reset,
@@ -29,7 +28,7 @@ from ruscompile.ir.steps import (
     Wire,
     gate,
 )
-from ruscompile.lowering.homes import homes_of_derived
+from ruscompile.lowering.homes import homes_of_derived, homes_of_gradient
 from ruscompile.lowering.phases import as_phase
 from ruscompile.lowering.wires import allocate, moved
 
@@ -144,7 +143,8 @@ class Lowered:
         gate_set: GateSet | None = None,
     ) -> None:
         storages = _storages(program)
-        lowering = Lowering(values, gate_set, storages, homes_of_derived(walk(program.expr)))
+        homes = homes_of_derived(walk(program.expr)) | homes_of_gradient(program.gradient)
+        lowering = Lowering(values, gate_set, storages, homes)
 
         def section(steps: Sequence[Step], label: str) -> list[Step]:
             block = lowering.assemble(steps, label)
@@ -166,14 +166,14 @@ class Lowered:
         self.program = program
         self.root = lowering.assemble([*before, *body, *after], "")
         self.blocks = _children_first(self.root)
-        wires_used = (w for block in self.blocks for step in block.steps for w in step.wires)
-        self.held = list(
-            dict.fromkeys(w for w in wires_used if isinstance(w, Held) and not w.is_input)
-        )
+        named = dict.fromkeys(wire for block in self.blocks for wire in block.held)
+        self.held = [wire for wire in named if not wire.is_input]
+        # The size of the gradient that the nodes need, if the program's own is shorter than that.
+        self.lacking_gradient = max((w.position for w in named if w.owner is None), default=0)
 
     @property
     def qubits(self) -> int:
-        """Any target, and every ancilla. Input registers and a control are not counted."""
+        """Any target, and every ancilla. Inputs, a control and a gradient do not count."""
         return self.program.has_target + self.ancillas
 
     @property
@@ -193,6 +193,10 @@ class Lowered:
     def is_unitary(self) -> bool:
         steps = (step for block in self.blocks for step in block.steps)
         return not any(isinstance(step, Measure | Reset | Toss) for step in steps)
+
+    @property
+    def has_coins(self) -> bool:
+        return any(isinstance(step, Toss) for block in self.blocks for step in block.steps)
 
     @property
     def phase(self) -> float:

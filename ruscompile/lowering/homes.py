@@ -1,4 +1,7 @@
-"""Where derived registers lie. Scopes that are never open together share their ancillas."""
+"""Where derived registers and the phase gradient lie.
+
+Scopes that are never open together share their ancillas.
+"""
 
 from __future__ import annotations
 
@@ -7,9 +10,15 @@ from collections.abc import Sequence
 
 import networkx as nx
 
-from ruscompile.ir import Expr
+from ruscompile.ir import Expr, Register
 from ruscompile.ir.scopes import Scope, scopes_in
-from ruscompile.ir.steps import Held, Wire
+from ruscompile.ir.steps import Held, Wire, gradient_wire
+
+
+def homes_of_gradient(gradient: Register | None) -> dict[Wire, Wire]:
+    """The top qubits of a long gradient are a short one, so nodes count theirs from the top."""
+    wires = reversed(gradient.wires) if gradient else ()
+    return {gradient_wire(depth): wire for depth, wire in enumerate(wires, 1)}
 
 
 def homes_of_derived(order: Sequence[Expr]) -> dict[Wire, Wire]:

@@ -17,6 +17,8 @@ from ruscompile.ir.cancellation import cancelled
 from ruscompile.ir.steps import (
     TARGET,
     Apply,
+    Branch,
+    Call,
     Gate,
     GlobalPhase,
     Role,
@@ -96,6 +98,9 @@ class _PaperTarget:
                 self.apply(step)
             elif isinstance(placed := moved(step, own), Gate):
                 (self._on_target if TARGET in placed.wires else self._elsewhere)(placed)
+            elif isinstance(placed, Call | Branch | GlobalPhase) and self._is_apart(placed):
+                self._write_owed()
+                self._steps.append(placed)
             else:
                 raise _NeedsQubitError
         result = cancelled(self.finished())
@@ -104,6 +109,10 @@ class _PaperTarget:
         if is_dearer or self._pending or (set(self._parity), self._odd) != start:
             raise _NeedsQubitError
         return result
+
+    def _is_apart(self, step: Step) -> bool:
+        """Whether it touches neither the target nor any wire that the target's bit depends on."""
+        return not (self._pending or {TARGET, *self._parity} & set(step.wires))
 
     def _on_target(self, step: Gate) -> None:
         others = [wire for wire in step.wires if wire != TARGET]

@@ -2,38 +2,33 @@
 
 from __future__ import annotations
 
+import heapq
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-
-import networkx as nx
 
 from ruscompile.ir.steps import TARGET, If, Step, Wire
 
 
 def allocate(steps: Sequence[Step]) -> tuple[tuple[Step, ...], int]:
-    """`steps` on the fewest wires, and that number, the target included."""
-    graph = interference_graph(steps)
-    # Each ancilla is live over one interval. For such graphs, colouring greedily in order of first
-    # use needs the fewest colours.
-    colours = nx.greedy_color(graph, strategy=lambda ranges, _: iter(ranges))
-    moves: dict[Wire, Wire] = {wire: c + 1 for wire, c in colours.items() if wire != c + 1}
-    return tuple(moved(step, moves) for step in steps), max(colours.values(), default=-1) + 2
+    """`steps` on the fewest wires, and that number, the target included.
 
-
-def interference_graph(steps: Sequence[Step]) -> nx.Graph:
-    """An ancilla is live from its first use to its last. Edges join those that are live at once."""
+    An ancilla is live from its first use to its last. Giving each in turn the lowest wire that is
+    free needs no more wires than are ever live at once.
+    """
     uses = [[w for w in step.wires if isinstance(w, int) and w != TARGET] for step in steps]
     last_use = {wire: index for index, wires in enumerate(uses) for wire in wires}
-    graph = nx.Graph()
-    live: list[int] = []
+    homes: dict[Wire, int] = {}
+    free: list[int] = []
+    width = 1
     for index, wires in enumerate(uses):
         for wire in wires:
-            if wire not in graph:
-                graph.add_node(wire)
-                graph.add_edges_from((wire, other) for other in live)
-                live.append(wire)
-        live = [wire for wire in live if last_use[wire] > index]
-    return graph
+            if wire not in homes:
+                homes[wire], width = (heapq.heappop(free), width) if free else (width, width + 1)
+        for wire in wires:
+            if last_use[wire] == index:
+                heapq.heappush(free, homes[wire])
+    moves = {wire: home for wire, home in homes.items() if wire != home}
+    return tuple(moved(step, moves) for step in steps), width
 
 
 def moved(step: Step, moves: Mapping[Wire, Wire]) -> Step:

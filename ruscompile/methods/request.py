@@ -12,6 +12,7 @@ from ruscompile.errors import NotApplicableError
 from ruscompile.gate_sets.prices import DEFAULT_PRICES, Prices
 from ruscompile.ir import Goal, Node
 from ruscompile.ir.graph import find
+from ruscompile.passes.shape import WideOptions
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Request:
     cost_limit: float = math.inf
     prices: Prices = DEFAULT_PRICES
     missed: Missed = ()
+    wide: WideOptions | None = None
 
     def needed_error(self) -> float:
         """`error`, for a method that cannot work without one."""

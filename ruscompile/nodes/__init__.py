@@ -19,10 +19,12 @@ from ruscompile.nodes.par import OAA, PAR
 from ruscompile.nodes.series.walsh import Walsh
 from ruscompile.nodes.series.walsh_sum import WalshSum
 from ruscompile.nodes.signed import Signed
+from ruscompile.nodes.wide.node import Wide
 
 Expr.arithmetic = arithmetic
 
 __all__ = [
     "GB", "OAA", "PAR", "Add", "Balanced", "Cache", "Compared", "DeepGB", "Folded", "Mended",
     "Neg", "Octave", "OfflineGB", "Repeat", "Signed", "Sorted", "Summed", "Walsh", "WalshSum",
+    "Wide",
 ]  # fmt: skip

@@ -13,6 +13,17 @@ from ruscompile.ir import Node, Program
 
 
 @dataclass(frozen=True)
+class WideOptions:
+    """What a circuit may use, if it is to spend qubits to save T gates."""
+
+    gradient: int  # its qubits, or 0 if there is none
+    can_branch: bool  # a measurement may decide between whole blocks of gates
+    has_coins: bool
+    # Each goal's tables, which do not depend on the width, and so serve every width that is tried.
+    tables: dict[Any, Any] = field(default_factory=dict, compare=False)
+
+
+@dataclass(frozen=True)
 class Context:
     """What a build asks for, beyond the program itself."""
 
@@ -21,6 +32,7 @@ class Context:
     cost_limit: float = math.inf  # a cheaper circuit is known, so a pass may give up past this
     truth: Node | None = None  # the expression, goals included, that the program stands for
     missed: Missed = ()
+    wide: WideOptions | None = None  # None keeps the circuit narrow
     # What each goal has been built as so far, which the compiler keeps for one search.
     built: dict[Any, Any] = field(default_factory=dict, compare=False)
 

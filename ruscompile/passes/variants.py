@@ -81,8 +81,8 @@ def _half(term: Node, count: int, program: Program) -> Node:
                 f"a controlled build needs half of {term!r}, which can only be approximated: "
                 "give Program(..., error=1e-3) or --error 1e-3, or use an even multiple of it"
             ) from None
-        return Approximate((term,), _same, "auto", Options()).replace(scale=count / 2)
+        return Approximate((term,), same_angle, "auto", Options()).replace(scale=count / 2)
 
 
-def _same(angle: float) -> float:
+def same_angle(angle: float) -> float:
     return angle

@@ -52,7 +52,7 @@ def edited(change):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (edited(lambda d: d.update(version=3)), "version 3, which is newer.*upgrade"),
+        (edited(lambda d: d.update(version=4)), "version 4, which is newer.*upgrade"),
         (edited(lambda d: d["nodes"][-1].update(kind="os.system")), "unknown kind 'os.system'"),
         (edited(lambda d: d["nodes"][-1].update(terms=[{"ref": d["root"]}])), "cycle"),
         (edited(lambda d: d["nodes"][-1].update(terms=[{"ref": "gone"}])), "refers to 'gone'"),

@@ -14,7 +14,7 @@ from ruscompile.ir.expr import KINDS
 
 SPECS = Path(__file__).parents[2] / "ir_specs"
 SCHEMA = json.loads((SPECS / "schema.json").read_text())
-SCHEMAS = {1: json.loads((SPECS / "schema_v1.json").read_text()), 2: SCHEMA}
+SCHEMAS = {n: json.loads((SPECS / f"schema_v{n}.json").read_text()) for n in (1, 2)} | {3: SCHEMA}
 CASES = {
     path.stem: json.loads(path.read_text()) for path in sorted(SPECS.glob("conformance/*.json"))
 }
@@ -73,6 +73,14 @@ def test_toffoli_counts_on_the_pages(count):
 def test_version_1_opens_whole(name):
     old = CASES[name]["program"]
     new = json.loads(rc.dumps(rc.loads(json.dumps(old))))
-    assert (new.pop("version"), new.pop("axis"), new.pop("has_control")) == (2, "x", False)
+    assert (new.pop("version"), new.pop("axis"), new.pop("has_control")) == (3, "x", False)
+    assert new.pop("has_gradient") is False
     assert not any([node.pop("endpoint") for node in new["nodes"] if node["kind"] == "Register"])  # noqa: C419
     assert new | {"version": 1} == old
+
+
+@pytest.mark.parametrize("name", [n for n in CASES if CASES[n]["program"]["version"] == 2])
+def test_version_2_opens_whole(name):
+    old = CASES[name]["program"]
+    new = json.loads(rc.dumps(rc.loads(json.dumps(old))))
+    assert new == old | {"version": 3, "has_gradient": False}

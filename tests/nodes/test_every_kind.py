@@ -26,6 +26,7 @@ from ruscompile.nodes import (
     Summed,
     Walsh,
     WalshSum,
+    Wide,
 )
 
 k = rc.Register("k", 2)
@@ -68,6 +69,15 @@ SAMPLES = {
         ),
         "any",
         lambda k: [0.2, 0.0, 0.3, -0.2][k],
+    ),
+    "Wide": (
+        Wide(
+            *([k], [(0, 0.3)], [(2, 0), (2, 2)], 0, 0.1),
+            [(-1, 1, "0"), (-2, 0, "1"), (0, 1, "2"), (0, 0, "2")],
+            *([(0, 2), (0, 1), (0, 1)], [(3, 0, 0)], True),
+        ),
+        "any",
+        lambda k: [0.525, 0.225, 0.175, 0.275][k],
     ),
     "Cache": (0.2 * rc.Cache(u, 0.5, 0.1), "any", lambda k: 0.2 * at(k)),
     "Octave": (Octave(k, "scale"), "any", lambda k: k and 2.0 ** -math.ceil(math.log2(k))),

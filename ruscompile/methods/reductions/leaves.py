@@ -38,14 +38,14 @@ def series_estimate(request: Request, surface: Surface, error: float) -> float:
 
 
 def series(request: Request, surface: Surface, error: float) -> Node:
-    """Walsh series, on the qubits of `request`."""
-    return _built(request, surface, error, "walsh")
+    """Narrow Walsh series, on the qubits of `request`."""
+    return _built(replace(request, wide=None), surface, error, "walsh")
 
 
 def cheapest_leaf(request: Request, surface: Surface, error: float) -> Node:
     """Walsh series or, for one register, a deep gearbox if that costs less."""
-    if len(surface.dimensions) > 1:
-        return series(request, surface, error)
+    if len(surface.dimensions) > 1 or request.wide:
+        return _built(request, surface, error, "walsh")
     try:
         best = series(request, surface, error)
     except REFUSALS:

@@ -14,6 +14,7 @@ series, and does not prove it the cheapest.
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 
 import numpy as np
@@ -23,7 +24,7 @@ from ruscompile import work
 from ruscompile.analysis.angles import angle_of
 from ruscompile.analysis.expansion import expansion
 from ruscompile.analysis.space import COARSE, Space
-from ruscompile.errors import AccuracyError, NotApplicableError
+from ruscompile.errors import AccuracyError, NotApplicableError, RuscompileError
 from ruscompile.functions.user_function import UserFunction
 from ruscompile.ir import Approximate, Goal, Multiply, Node, Reciprocal, Register, Rotation
 from ruscompile.ir.expr import Array
@@ -36,6 +37,7 @@ from ruscompile.methods.series.layout.choice import MOST_PLANNED, WIDE, cheapest
 from ruscompile.methods.series.pieces import SeriesPiece, explore
 from ruscompile.methods.series.polynomial import largest_terms
 from ruscompile.methods.series.pricing import rotations_price, term_prices
+from ruscompile.methods.series.wide.search import rough_wide_t, wide_goal
 from ruscompile.nodes import Walsh
 
 # The work of lowering and counting one term, where most are merged by adders. It was timed on a
@@ -68,7 +70,25 @@ def synthesise(request: Request) -> Node:
     if not registers:
         return Rotation(float(angle_of(request.goal, {})[0]))
     with threadpool_limits(1):  # the search follows the rounding, which must not vary with threads
-        return _WalshSearch(request, registers).cheapest()
+        return _wide(request, registers) or _WalshSearch(request, registers).cheapest()
+
+
+def _wide(request: Request, registers: list[Register]) -> Node | None:
+    """None if the circuit is to stay narrow, or if no wide one fits."""
+    if not request.wide:
+        return None
+    error = request.needed_error()
+    return wide_goal(request, registers, error - _usable_error(request.goal, error))
+
+
+def likely_wide_t(request: Request) -> float:
+    """A quick guess at the T gates of a wide series, or infinity if there is none to be had."""
+    with contextlib.suppress(RuscompileError, work.OutOfWorkError), threadpool_limits(1):
+        if registers := _registers(request.goal):
+            _usable_error(request.goal, request.needed_error())
+            with work.set_apart(), work.attempt("guessing"):
+                return rough_wide_t(request, registers)
+    return np.inf
 
 
 class _WalshSearch:

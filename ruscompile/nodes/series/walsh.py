@@ -153,6 +153,12 @@ class Walsh(Unmeasured):
         is_dense = 0 < 2 * len(used) < len(self.terms) and len(used) <= LISTED_BITS
         if is_dense and 1 << len(used) <= 8 * count * len(self.terms):
             return _table(self)[_packed(used, offsets(self.registers), columns)]
+        return self.term_by_term(columns, count)
+
+    def term_by_term(self, columns: Sequence[Array], count: int) -> Array:
+        """The sum at `count` inputs, given by register, with no table and no test of `where`."""
+        if not self.terms:
+            return np.zeros(count)
         masks, coefficients = _arrays(self)
         total, step = np.zeros(count), max(_SIGNS_AT_ONCE // count, 1)
         for start in range(0, len(coefficients), step):

@@ -16,6 +16,7 @@ from ruscompile.lowering.blocks import Lowered
 from ruscompile.methods.request import Request
 from ruscompile.methods.series.layout.planner import Planner
 from ruscompile.methods.series.pricing import term_prices
+from ruscompile.methods.series.wide.search import wide_parts
 from ruscompile.nodes import Add, Walsh
 from ruscompile.nodes.series.flags import ancillas_needed
 
@@ -44,7 +45,12 @@ def cheapest_layout(
 
     nodes = (node for option in (parts, *rivals) for node in _layouts(request, spent, option))
     first, *others = dict.fromkeys(nodes)
-    return min([first, *others], key=merit) if others else first
+    best = min([first, *others], key=merit) if others else first
+    if request.wide and parts:
+        wide = wide_parts(request, parts, spent)
+        narrow = expected_t(Program(best, request.needed_error()), request.prices, spent=spent)
+        return wide[0] if wide and wide[1] < narrow else best
+    return best
 
 
 def _layouts(request: Request, spent: float, parts: Sequence[Walsh]) -> Iterator[Node]:

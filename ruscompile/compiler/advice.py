@@ -1,0 +1,67 @@
+"""Telling the user of a narrow build what spare qubits would buy."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from ruscompile.compiler.back_ends import BackEnd
+from ruscompile.compiler.build import Build
+from ruscompile.errors import AccuracyError, NotApplicableError
+from ruscompile.ir import Goal, Program, Register
+from ruscompile.ir.graph import find, inputs_of
+from ruscompile.methods.request import Request
+from ruscompile.methods.series.method import likely_wide_t
+from ruscompile.passes.widening import is_wide, with_series_as_goal
+
+_QUBITS = 256
+_WORTH_SAYING = 2.5  # times fewer T gates
+
+
+def with_advice(build: Build) -> Build:
+    """With a hint for the report, if a wide circuit would be several times cheaper."""
+    if not _goals(build.source) or is_wide(build.program.expr):
+        return build
+    limit = build.expected_t / _WORTH_SAYING
+    if (guess := _wide_t(build.source, build.output.back_end, limit)) > limit:
+        return build
+    rounded = float(f"{guess:.2g}")
+    hint = f"--wide would take an estimated {rounded:,.0f} T gates, on up to {_QUBITS} qubits"
+    return replace(build, solution=replace(build.solution, hint=hint))
+
+
+@contextlib.contextmanager
+def advising_wide(program: Program, back_end: BackEnd) -> Iterator[None]:
+    """A narrow build that is out of reach says so if a wide one is in reach."""
+    try:
+        yield
+    except (AccuracyError, NotApplicableError) as refusal:
+        is_open = all(goal.method in ("auto", "walsh") for goal in find(program.expr, Goal))
+        if is_open and _goals(program) and _wide_t(program, back_end, math.inf) < math.inf:
+            refusal.args = (f"{refusal}. Or spend qubits, since --wide is likely to build it",)
+        raise
+
+
+def _goals(program: Program) -> list[Goal]:
+    """The goals on registers that add up to the program. None at all if it holds anything else."""
+    if program.error is None or not all(isinstance(s, Register) for s in program.inputs):
+        return []
+    expr = with_series_as_goal(program).expr
+    terms = [term for term in expr.arithmetic.summands(expr) if inputs_of(term)]
+    goals = [term for term in terms if isinstance(term, Goal)]
+    return goals if len(goals) == len(terms) else []
+
+
+def _wide_t(program: Program, back_end: BackEnd, limit: float) -> float:
+    goals, total = _goals(program), 0.0
+    error, options = (
+        back_end.nodes_error((program.error or 1) / len(goals)),
+        back_end.wide_options(),
+    )
+    for goal in goals:
+        if total <= limit and total < math.inf:
+            request = Request(goal, error, _QUBITS, limit - total, back_end.prices, wide=options)
+            total += likely_wide_t(request)
+    return total

@@ -1,0 +1,146 @@
+"""A polynomial through a few values on one piece, and its Walsh series, with no list of inputs.
+
+On a piece, each register has some low bits that are still free. Their value, scaled to (-1, 1), is
+the polynomial's variable v. If s = ±1 is the top free bit, then v = (v' - s) / 2, where v' is the
+same variable for the bits below. So p(v) is even(v') + s·odd(v'), for two more polynomials. Going
+on down gives every term of the series, and a branch is dropped as soon as it is too small to count.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ruscompile.ir import Register
+from ruscompile.ir.expr import Array
+from ruscompile.ir.inputs import offsets
+from ruscompile.ir.series import Where
+
+# For 1, 2, ... registers. A function that needs more has too many terms, and is better cut up.
+_DEGREES = (12, 9, 5, 3)
+_MOST_BRANCHES = 1 << 15  # a piece with more terms is better cut up too
+
+
+class Axis(NamedTuple):
+    """A register on one piece: its raw integers run from `first`, and its low `bits` are free."""
+
+    register: Register
+    place: int  # of its lowest bit, among those of all the registers
+    first: int
+    bits: int
+
+    def variable(self, raw: Array) -> Array:
+        return (2 * (raw - self.first) + 1) / 2.0**self.bits - 1
+
+
+class Expansion(NamedTuple):
+    """Walsh terms, and a bound on the sum of the sizes of those that were dropped."""
+
+    masks: Array
+    coefficients: Array
+    dropped: float
+
+
+def axes_of(registers: Sequence[Register], where: Where) -> list[Axis] | None:
+    """None unless `where` fixes only leading bits, and a polynomial can take so many registers."""
+    axes = []
+    for register, place in offsets(registers).items():
+        size = 1 << register.bits
+        fixed, first = (part >> place & size - 1 for part in where)
+        free = size - 1 ^ fixed
+        if free & free + 1:
+            return None
+        if register.signed:
+            first = first - size * (first >= size // 2) if fixed else -size // 2
+        axes.append(Axis(register, place, first, free.bit_length()))
+    return axes if len(axes) <= len(_DEGREES) else None
+
+
+@dataclass(frozen=True)
+class PiecePolynomial:
+    """`coefficients` has one array axis for each of `axes`, which runs through the powers."""
+
+    axes: Sequence[Axis]
+    coefficients: Array
+
+    @staticmethod
+    def through(
+        axes: Sequence[Axis], values_at: Callable[[dict[Register, Array]], Array], degree: int = 99
+    ) -> PiecePolynomial:
+        """Fit the inputs nearest to Chebyshev's points, up to `degree`. Nothing checks the fit."""
+        most = _DEGREES[len(axes) - 1]
+        size, shares = min(degree, most) + 1, (chebyshev.chebpts2(most + 1) + 1) / 2
+        nodes = [a.first + np.unique(np.rint(shares * (2**a.bits - 1))).astype(int) for a in axes]
+        grid = np.meshgrid(*nodes, indexing="ij")
+        points = {axis.register: raw.ravel() for axis, raw in zip(axes, grid, strict=True)}
+        found = np.reshape(values_at(points), grid[0].shape)
+        # Powers of v are ill-conditioned, so the fit is made in Chebyshev's basis first.
+        for axis, raw in zip(axes, nodes, strict=True):
+            basis = chebyshev.chebvander(axis.variable(raw), min(len(raw), size) - 1)
+            found = np.tensordot(found, np.linalg.pinv(basis), (0, 1))
+        for _ in nodes:
+            found = np.tensordot(found, _to_powers(size)[:, : len(found)], (0, 1))
+        return PiecePolynomial(axes, found)
+
+    def at(self, points: dict[Register, Array]) -> Array:
+        return horner(self.coefficients, [a.variable(points[a.register]) for a in self.axes])
+
+    def expansion(self, allowed: float) -> Expansion | None:
+        """The series, less terms of at most `allowed` in all. None if it is too long."""
+        wide = self.axes[-1].place + self.axes[-1].bits > 62
+        masks, rows = np.zeros(1, object if wide else np.int64), self.coefficients[None]
+        # The top free bit of every register first, so that the branches shrink soonest.
+        order = sorted(
+            (a.bits - bit, i, bit) for i, a in enumerate(self.axes) for bit in range(a.bits)
+        )
+        dropped = 0.0
+        for done, (_, index, bit) in enumerate(order):
+            axis = self.axes[index]
+            even, odd = (
+                np.moveaxis(np.tensordot(rows, half, (index + 1, 1)), -1, index + 1)
+                for half in _halves(rows.shape[index + 1])
+            )
+            is_sign = axis.register.signed and bit == axis.register.bits - 1
+            rows = np.concatenate([even, -odd if is_sign else odd])
+            rows = rows if bit else rows.take([0], index + 1)  # below the last bit, v' is 0
+            masks = np.concatenate([masks, masks | 1 << axis.place + bit])
+            sizes = np.abs(rows).reshape(len(rows), -1).sum(axis=1)
+            ranked = np.argsort(sizes, kind="stable")
+            share = (allowed - dropped) / (len(order) - done)
+            count = min(int(np.searchsorted(sizes[ranked].cumsum(), share, "right")), len(rows) - 1)
+            dropped += float(sizes[ranked[:count]].sum())
+            rows, masks = rows[ranked[count:]], masks[ranked[count:]]
+            if len(rows) > _MOST_BRANCHES:
+                return None
+        return Expansion(masks, rows.reshape(len(rows), -1)[:, 0], dropped)
+
+
+def horner(coefficients: Array, variables: Sequence[Array]) -> Array:
+    """The polynomial whose first array axes run through the powers of `variables`."""
+    if not variables:
+        return coefficients
+    first, *others = variables
+    total = horner(coefficients[-1], others)
+    for lower in coefficients[-2::-1]:
+        total = first * total + horner(lower, others)
+    return total
+
+
+@functools.cache
+def _to_powers(size: int) -> Array:
+    columns = (chebyshev.cheb2poly(row) for row in np.eye(size))
+    return np.array([np.pad(column, (0, size - len(column))) for column in columns]).T
+
+
+@functools.cache
+def _halves(size: int) -> tuple[Array, Array]:
+    """The matrices that take p to its even and its odd part, by the binomial theorem."""
+    low, high = np.indices((size, size))
+    spread = np.vectorize(math.comb)(high, low) / 2.0**high
+    return spread * ((high - low) % 2 == 0), -spread * ((high - low) % 2)
