@@ -180,7 +180,7 @@ def test_a_child_process_cannot_corrupt_the_output(tmp_path):
     (tmp_path / "prog.py").write_text(PROGRAM + "import os\nos.system('echo noise')\n")
     arguments = [*RUSCOMPILE, "build", "prog.py", "--format", "ir", "-o", "-"]
     result = subprocess.run(arguments, cwd=tmp_path, capture_output=True, check=True)
-    assert json.loads(result.stdout)["version"] == 2
+    assert json.loads(result.stdout)["version"] == 3
     assert b"noise" in result.stderr
 
 
