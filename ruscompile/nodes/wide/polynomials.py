@@ -24,7 +24,7 @@ from ruscompile.ir.series import Where
 
 # For 1, 2, ... registers. A function that needs more has too many terms, and is better cut up.
 _DEGREES = (12, 9, 5, 3)
-_MOST_BRANCHES = 1 << 15  # a piece with more terms is better cut up too
+_MOST_BRANCHES = 1 << 14  # a piece with more terms is better cut up too
 
 
 class Axis(NamedTuple):
@@ -101,21 +101,25 @@ class PiecePolynomial:
         )
         dropped = 0.0
         for done, (_, index, bit) in enumerate(order):
-            axis = self.axes[index]
-            even, odd = (
-                np.moveaxis(np.tensordot(rows, half, (index + 1, 1)), -1, index + 1)
-                for half in _halves(rows.shape[index + 1])
-            )
+            axis, share = self.axes[index], (allowed - dropped) / (len(order) - done)
+            # The variable's range halves with each bit, so its high powers soon stop counting.
+            rows = np.moveaxis(rows, index + 1, -1)
+            tails = np.abs(rows).reshape(-1, rows.shape[-1]).sum(axis=0)[::-1].cumsum()
+            unused = min(int(np.searchsorted(tails, share / 4, "right")), len(tails) - 1)
+            dropped += float(tails[unused - 1]) if unused else 0.0
+            powers = rows[..., : len(tails) - unused].reshape(-1, len(tails) - unused)
+            # Below the last bit v' is 0, so only its zeroth power is left.
+            even, odd = (powers @ half[: None if bit else 1].T for half in _halves(powers.shape[1]))
             is_sign = axis.register.signed and bit == axis.register.bits - 1
-            rows = np.concatenate([even, -odd if is_sign else odd])
-            rows = rows if bit else rows.take([0], index + 1)  # below the last bit, v' is 0
+            both = np.concatenate([even, -odd if is_sign else odd])
+            rows = np.moveaxis(both.reshape(2 * len(rows), *rows.shape[1:-1], -1), -1, index + 1)
             masks = np.concatenate([masks, masks | 1 << axis.place + bit])
-            sizes = np.abs(rows).reshape(len(rows), -1).sum(axis=1)
+            sizes = np.abs(both).reshape(len(rows), -1).sum(axis=1)
             ranked = np.argsort(sizes, kind="stable")
-            share = (allowed - dropped) / (len(order) - done)
-            count = min(int(np.searchsorted(sizes[ranked].cumsum(), share, "right")), len(rows) - 1)
-            dropped += float(sizes[ranked[:count]].sum())
-            rows, masks = rows[ranked[count:]], masks[ranked[count:]]
+            small = np.searchsorted(sizes[ranked].cumsum(), 3 * share / 4, "right")
+            small = min(int(small), len(rows) - 1)
+            dropped += float(sizes[ranked[:small]].sum())
+            rows, masks = rows[ranked[small:]], masks[ranked[small:]]
             if len(rows) > _MOST_BRANCHES:
                 return None
         return Expansion(masks, rows.reshape(len(rows), -1)[:, 0], dropped)

@@ -18,11 +18,13 @@ _NEARLY_ALL = 1 - 1e-6
 # With coins, more digits cost only room in the file, and a bias of this share of the error takes
 # just its square from what may be spread. The slots get one of these shares of that spread, and the
 # rotations get the rest. The first share suits most circuits.
-_BIAS_WITH_COINS = 0.2
+_BIAS_WITH_COINS = 0.3
 _SLOT_SHARES = (0.7, 0.45, 0.88, _NEARLY_ALL)
 # Without coins, the bias and the rotations share the error itself.
 _BIAS_SHARES = (0.8, 0.6, 0.95)
-_DROPPED_SHARE = 0.15  # of the least bias, for the source of the series, and as much for pruning
+# Of the least bias, for the source of the series, and half as much again for pruning its tables.
+# With coins, more only takes time off the search. Without, it also takes error from the digits.
+_DROPPED_WITH_COINS, _DROPPED_SHARE = 0.35, 0.06
 _PROOF_MARGIN = 1.6  # times the bias: what a proof may show, where the inputs cannot be listed
 _TYPICAL_ROTATIONS, _TYPICAL_SHARE = 16, 0.3  # before a plan is known: how many, with what error
 
@@ -41,7 +43,8 @@ class Budget:
         self.shares: Sequence[float] = _SLOT_SHARES if self.has_coins else _BIAS_SHARES
         if not self.prices.is_emitted:  # a model grants the rotations an error of their own
             self.shares = (_NEARLY_ALL,)
-        self.droppable = _DROPPED_SHARE * self.bias(min(self.shares))
+        dropped = _DROPPED_WITH_COINS if self.has_coins else _DROPPED_SHARE
+        self.droppable = dropped * self.bias(min(self.shares))
 
     def bias(self, share: float) -> float:
         """How far the mean angle may lie from the series."""

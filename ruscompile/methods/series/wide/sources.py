@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
+from ruscompile import work
 from ruscompile.analysis.angles import angle_of
 from ruscompile.analysis.expansion import expansion
 from ruscompile.analysis.space import COARSE, Missed, Space
@@ -21,6 +22,7 @@ from ruscompile.nodes.wide.polynomials import Axis, Expansion, PiecePolynomial, 
 SeriesOn = Callable[[Where], Expansion | None]
 
 _SMALL_PIECE = 14  # free bits. A piece that no polynomial fits is listed once it is this small
+_MS_PER_TERM, _MS_TO_GIVE_UP = 0.01, 100.0  # of expanding a polynomial
 _PROBES = 256  # random inputs of each piece, at which its polynomial is checked
 
 
@@ -44,13 +46,18 @@ def of_goal(goal: Goal, registers: Sequence[Register], allowed: float, missed: M
         return lambda where: _exact(exact.items(), where, bits)
     grid = Space(registers, missed=missed).grid(COARSE)
 
+    def expanded(polynomial: PiecePolynomial, most_dropped: float) -> Expansion | None:
+        found = polynomial.expansion(most_dropped)
+        work.spend(_MS_PER_TERM * len(found.masks) if found else _MS_TO_GIVE_UP)
+        return found
+
     def fitted(where: Where) -> Expansion | None:
         if axes := axes_of(registers, where):
             polynomial = PiecePolynomial.through(axes, lambda points: angle_of(goal, points))
             probes = _probes(axes, grid)
             # The largest miss may lie between the probes.
             miss = 1.5 * float(np.abs(polynomial.at(probes) - angle_of(goal, probes)).max())
-            if miss <= allowed / 2 and (found := polynomial.expansion(allowed / 2)):
+            if miss <= allowed / 2 and (found := expanded(polynomial, allowed - miss)):
                 return found._replace(dropped=found.dropped + miss)
         return listed(where) if bits - where[0].bit_count() <= _SMALL_PIECE else None
 

@@ -94,14 +94,14 @@ class Refinement:
     """Tables for finer and finer pieces. Each cut is on the top free bit of some register.
 
     `smallest` is about the weight of the last digit that will count, and `allowed` is the error
-    that each set may drop, beyond that of the source.
+    that the source may drop. Pruning drops up to half as much again.
     """
 
     def __init__(
         self, series_on: SeriesOn, registers: Sequence[Register], smallest: float, allowed: float
     ) -> None:
         self._series_on, self._starts = functools.cache(series_on), offsets(registers)
-        self.registers, self._smallest, self._allowed = registers, smallest, allowed
+        self.registers, self._smallest, self._allowed = registers, smallest, allowed / 2
         self._places: dict[int, int] = {}
         self._rounds: dict[bool, tuple[list[Tables], Iterator[Tables]]] = {}
 
