@@ -6,6 +6,7 @@ of what each attempt costs. So the moments of a loop follow from those of its bo
 
 from __future__ import annotations
 
+import functools
 import weakref
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -47,6 +48,13 @@ class CostTree:
 
         `every_branch` counts both sides of a branch in full, as a simulator in Cirq visits them.
         """
+        return self._attempts(odds, every_branch) if odds or every_branch else self._without_loops
+
+    @functools.cached_property
+    def _without_loops(self) -> dict[Block, Any]:
+        return self._attempts({}, False)
+
+    def _attempts(self, odds: Odds, every_branch: bool) -> dict[Block, Any]:
         entries: dict[Block, Any] = {self.lowered.root: 1.0}
         for block in reversed(self.lowered.blocks):
             if block.loop:

@@ -80,7 +80,7 @@ def test_eleven_equal_terms_cost_what_the_search_expects(controls, helpers, rota
     terms = [(1 << bit, 0.1) for bit in range(11)]
     report = compiled(Walsh([wide], terms, (2**controls - 1 << 11, 0), helpers)).report
     assert report.expected_rotations == rotations
-    expected = TermPrices(1000.0, 4, 8, helpers, controls).of_terms(np.full(11, 0.1))
+    expected = TermPrices(1000.0, 4, 8, helpers, controls).of_walsh(np.full(11, 0.1))
     assert 1000 * rotations + 4 * report.expected_toffolis == expected
 
 

@@ -24,7 +24,7 @@ _SLOT_SHARES = (0.7, 0.45, 0.88, _NEARLY_ALL)
 _BIAS_SHARES = (0.8, 0.6, 0.95)
 # Of the least bias, for the source of the series, and half as much again for pruning its tables.
 # With coins, more only takes time off the search. Without, it also takes error from the digits.
-_DROPPED_WITH_COINS, _DROPPED_SHARE = 0.35, 0.06
+_DROPPED_WITH_COINS, _DROPPED_SHARE = 0.25, 0.06
 _PROOF_MARGIN = 1.6  # times the bias: what a proof may show, where the inputs cannot be listed
 _TYPICAL_ROTATIONS, _TYPICAL_SHARE = 16, 0.3  # before a plan is known: how many, with what error
 
@@ -39,7 +39,8 @@ class Budget:
         # No request is for less than the smallest error, even where the nodes' share of it is.
         self.error = request.needed_error()
         self.error *= self.prices.nodes_share if self.error <= MIN_ERROR else 1
-        self._margin = _PROOF_MARGIN if bits > LISTED_BITS else 1.0
+        self.is_listed = bits <= LISTED_BITS
+        self._margin = 1.0 if self.is_listed else _PROOF_MARGIN
         self.shares: Sequence[float] = _SLOT_SHARES if self.has_coins else _BIAS_SHARES
         if not self.prices.is_emitted:  # a model grants the rotations an error of their own
             self.shares = (_NEARLY_ALL,)
@@ -51,9 +52,9 @@ class Budget:
         share = _BIAS_WITH_COINS if self.has_coins else share
         return (self.error - self._spent) * share / self._margin
 
-    def variance(self, share: float) -> float:
+    def variance(self, share: float, bias: float) -> float:
         """How much the slots may spread. A little is kept for the drift that they add."""
-        return share * self.left(1.1 * self.bias(share)) if self.has_coins else 0.0
+        return share * self.left(1.05 * bias) if self.has_coins else 0.0
 
     def left(self, bias: float) -> float:
         """The error for the slots and the rotations."""

@@ -35,17 +35,18 @@ class Taken(NamedTuple):
 
 
 class Ladder:
-    """The `digits` taken so far, none below `level`, and what they leave of the tables."""
+    """The `digits` taken so far, none below `level`, and what they have `left` of the tables."""
 
     def __init__(self, values: Array, dropped: Array, unit: float) -> None:
-        self._left, self._dropped, self.unit = values.copy(), dropped, unit
+        self.left, self._dropped, self.unit = values.copy(), dropped, unit
         self._sizes = np.abs(values).max(axis=1)
         self._misses = np.abs(values).sum(axis=0) + dropped  # on each piece
         self.level = math.frexp(self._sizes.max() / unit)[1] + 1
         self.digits: list[Taken] = []
+        self._small_digits = np.zeros(len(values), int)  # how many each table has in slots
 
     def copy(self) -> Ladder:
-        twin = Ladder(self._left, self._dropped, self.unit)
+        twin = Ladder(self.left, self._dropped, self.unit)
         twin.level, twin.digits = self.level, list(self.digits)
         return twin
 
@@ -55,13 +56,13 @@ class Ladder:
 
     @property
     def bias(self) -> float:
-        """A bound on the error of the digits so far."""
+        """A bound on the error of the digits so far: the sum of the sizes that they leave."""
         return float(self._misses.max())
 
     @property
     def likely_mass(self) -> float:
         """About what the digits below this level will weigh in all, in its own weights."""
-        is_constant = self._left.shape[1] == 1
+        is_constant = self.left.shape[1] == 1
         rounded = self.rests * (1 if is_constant else _ROUNDED_UP)
         return float(np.minimum(rounded, 1).sum()) * (1 - _HAIR)
 
@@ -86,12 +87,11 @@ class Ladder:
 
     def finish(self, bias: float, for_slots: bool) -> None:
         """Go on down until the error is at most `bias`, if it can be."""
-        taken = np.zeros(len(self._sizes), int)
         while self.bias > bias and self.level > LOWEST_LEVEL:
-            rows = self._least_weight(taken) if for_slots else self._fewest_digits()
+            rows = self._least_weight() if for_slots else self._fewest_digits()
             if len(rows):
                 self._take(rows := self._enough(rows, bias))
-                taken[rows] += 1
+                self._small_digits[rows] += for_slots
             else:
                 self.level -= 1
 
@@ -101,31 +101,33 @@ class Ladder:
         after = np.maximum(largest - self.weight, self.weight - smallest)
         return rows[(largest > self.weight * (1 + _HAIR)) | (after <= largest / 2)]
 
-    def _least_weight(self, taken: Array) -> Array:
+    def _least_weight(self) -> Array:
         """The tables for which a digit here wastes little, or which are past caring."""
         rows, largest, smallest = self._near()
         middle = (largest + smallest) / 2 / self.weight
         is_needed = (middle >= 1 - _HAIR) | (largest > self.weight * (1 + _HAIR))
-        return rows[np.where(taken[rows] < _THRIFTY_DIGITS, middle >= _THRIFT, is_needed)]
+        return rows[
+            np.where(self._small_digits[rows] < _THRIFTY_DIGITS, middle >= _THRIFT, is_needed)
+        ]
 
     def _near(self) -> tuple[Array, Array, Array]:
         """The tables that a digit here could shrink, and their largest and smallest entries."""
         rows = np.flatnonzero(self._sizes > self.weight / 2)
-        return rows, self._sizes[rows], np.abs(self._left[rows]).min(axis=1)
+        return rows, self._sizes[rows], np.abs(self.left[rows]).min(axis=1)
 
     def _enough(self, rows: Array, bias: float) -> Array:
         """As few of `rows` as meet `bias`, the largest first. All of them if even that fails."""
         if self.bias - len(rows) * self.weight > bias:
             return rows
         rows = rows[np.argsort(-self._sizes[rows], kind="stable")]
-        sizes = np.abs(self._left[rows])
+        sizes = np.abs(self.left[rows])
         gains = (sizes - np.abs(sizes - self.weight)).cumsum(axis=0)
         fits = (self._misses - gains).max(axis=1) <= bias
         return rows[: fits.argmax() + 1] if fits.any() else rows
 
     def _take(self, rows: Array) -> None:
-        before = self._left[rows]
-        self._left[rows] = after = before - np.where(before < 0, -self.weight, self.weight)
+        before = self.left[rows]
+        self.left[rows] = after = before - np.where(before < 0, -self.weight, self.weight)
         self._sizes[rows] = np.abs(after).max(axis=1)
         self._misses += (np.abs(after) - np.abs(before)).sum(axis=0)
         self.digits += map(Taken, [self.level] * len(rows), rows.tolist(), before < 0)

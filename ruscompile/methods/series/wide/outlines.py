@@ -123,7 +123,8 @@ def _load(tables: Tables, unit: float, budget: Budget) -> _Load:
     # The middle of the constant table can get a rotation of its own.
     sizes = np.append(np.ptp(tables.values[0]) / 2, tables.sizes[1:]) + 1e-300
     share = budget.shares[-1 if budget.has_coins and budget.by_gradient(unit) else 0]
-    allowed = budget.variance(share) if budget.has_coins else budget.bias(share)
+    bias = budget.bias(share)
+    allowed = budget.variance(share, bias) if budget.has_coins else bias
     highest = math.frexp((math.sqrt(allowed) if budget.has_coins else allowed) / unit)[1]
     levels = highest - np.arange(_LEVELS_TRIED)
     weights = unit * 2.0**levels

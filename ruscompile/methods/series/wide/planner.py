@@ -20,7 +20,7 @@ from ruscompile.methods.series.wide.batches import Batches, Setting, cheapest_ba
 from ruscompile.methods.series.wide.budget import Budget
 from ruscompile.methods.series.wide.digits import Ladder, Packing
 from ruscompile.methods.series.wide.outlines import CLOSE, Rough, rough_prices
-from ruscompile.methods.series.wide.tables import Refinement
+from ruscompile.methods.series.wide.tables import Refinement, Tables
 from ruscompile.nodes import Walsh, Wide
 
 _MOST_OUTLINES = 14
@@ -28,6 +28,8 @@ _MOST_FINISHED, _ENTRIES_TO_FINISH = (
     4,
     100_000,
 )  # fewer drafts are finished if their tables are large
+_FEW_TABLES, _CANCELLING = 16, 0.15  # the errors of so few tables can all have one sign
+_UNDERSHOOT = 0.93  # of the bias, when digits are added, so that it seldom takes another round
 _MOST_ADDENDS = 20_000
 _ROUGH_BATCHES, _FINE_BATCHES = (
     2_500,
@@ -44,6 +46,7 @@ class Sketch(NamedTuple):
     share: float
     ladder: Ladder
     packing: Packing
+    bias: float
 
 
 class Draft(NamedTuple):
@@ -75,28 +78,42 @@ def _sketches(rough: Rough, budget: Budget) -> Iterator[Sketch]:
     tables, plain = rough.outline.tables, _plain_parts(rough, budget)
     ladder, seen = Ladder(tables.values - plain[:, None], tables.dropped, rough.unit), set()
     for share in sorted(budget.shares, reverse=True):
-        ladder = ladder.copy()
+        ladder, bias = ladder.copy(), budget.bias(share)
         if budget.has_coins:
-            ladder.down_to_slots(variance := budget.variance(share))
+            ladder.down_to_slots(variance := budget.variance(share, bias))
             packing = Packing.fewest(ladder, ladder.level, ladder.likely_mass, variance)
         else:
-            ladder.finish(budget.bias(share), for_slots=False)
+            ladder.finish(bias * _hoped_gain(tables, budget), for_slots=False)
             packing = Packing(ladder.level)
         if (key := (packing, len(ladder.digits))) not in seen and key[1] <= _MOST_ADDENDS:
             seen.add(key)
-            yield Sketch(rough, plain, share, ladder, packing)
+            yield Sketch(rough, plain, share, ladder, packing, min(bias, ladder.bias))
+
+
+def _hoped_gain(tables: Tables, budget: Budget) -> float:
+    """About how far the real bias of digits lies below their bound, if it can be measured.
+
+    The more tables there are, the more their errors cancel.
+    """
+    return max(len(tables.masks) / _FEW_TABLES, 1) ** _CANCELLING if budget.is_listed else 1.0
 
 
 def _finished(sketch: Sketch, budget: Budget) -> Sketch:
-    """With the digits that go into the slots."""
+    """With all its digits, and their real bias where the inputs can be listed."""
+    ladder, cut, tables = sketch.ladder.copy(), sketch.packing.cut, sketch.rough.outline.tables
+    allowed = budget.bias(sketch.share)
+    ladder.level -= budget.has_coins
+    ladder.finish(allowed * (gain := _hoped_gain(tables, budget)), budget.has_coins)
+    while (bias := tables.largest_error(ladder.left) if gain > 1 else ladder.bias) > allowed:
+        before = ladder.bias
+        ladder.finish(_UNDERSHOOT * before * allowed / bias, budget.has_coins)
+        if ladder.bias == before:
+            break
     if not budget.has_coins:
-        return sketch
-    ladder, cut = sketch.ladder.copy(), sketch.packing.cut
-    ladder.level -= 1
-    ladder.finish(budget.bias(sketch.share), for_slots=True)
+        return sketch._replace(ladder=ladder, packing=Packing(ladder.level), bias=bias)
     mass = math.fsum(2.0 ** (digit.level - cut) for digit in ladder.digits if digit.level < cut)
-    packing = Packing.fewest(ladder, cut, mass, budget.variance(sketch.share))
-    return sketch._replace(ladder=ladder, packing=packing)
+    packing = Packing.fewest(ladder, cut, mass, budget.variance(sketch.share, bias))
+    return sketch._replace(ladder=ladder, packing=packing, bias=bias)
 
 
 def _plain_parts(rough: Rough, budget: Budget) -> Array:
@@ -126,10 +143,7 @@ def _plain_parts(rough: Rough, budget: Budget) -> Array:
 
 def _drafted(sketch: Sketch, budget: Budget, most_tried: int) -> Draft | None:
     """The sketch in batches, with its price. None if it misses the error or does not fit."""
-    (_, outline, unit, _), plain, share, ladder, packing = sketch
-    # A sketch with coins may not have its last digits yet.
-    is_open = budget.has_coins and ladder.level == packing.cut
-    bias = min(ladder.bias, budget.bias(share)) if is_open else ladder.bias
+    (_, outline, unit, _), plain, share, ladder, packing, bias = sketch
     slots, places = packing.flaw(unit), packing.places(ladder)
     left = budget.left(bias + slots.drift) - slots.lost
     if left <= 0 or bias > budget.bias(share):
@@ -150,7 +164,7 @@ def _drafted(sketch: Sketch, budget: Budget, most_tried: int) -> Draft | None:
 
 
 def _nodes(draft: Draft, registers: Sequence[Register], budget: Budget) -> Node:
-    (_, outline, unit, _), plain, _, ladder, packing = draft.sketch
+    (_, outline, unit, _), plain, _, ladder, packing, _ = draft.sketch
     masks, addends = outline.tables.masks.tolist(), packing.addends(ladder)
     rotations = Walsh(registers, zip(masks, plain.tolist(), strict=True), helpers=0)
     if not addends:

@@ -12,7 +12,7 @@ from ruscompile import work
 from ruscompile.ir import Register
 from ruscompile.ir.expr import Array
 from ruscompile.ir.inputs import offsets
-from ruscompile.ir.series import Where
+from ruscompile.ir.series import Where, set_bits, walsh_transform
 from ruscompile.methods.series.tube import halved
 from ruscompile.methods.series.wide.sources import SeriesOn
 from ruscompile.nodes.wide.node import MOST_CELLS
@@ -54,6 +54,25 @@ class Tables:
     def is_even(self) -> bool:
         """Whether every piece fixes the same bits."""
         return len({mask for mask, _ in self.pieces}) == 1
+
+    def largest_error(self, misses: Array) -> float:
+        """On any input, of a series whose entries differ from these by `misses`.
+
+        Their signs are mixed, so this is well below the sum of their sizes.
+        """
+        errors = []
+        for (fixed, value), column, dropped in zip(
+            self.pieces, misses.T, self.dropped, strict=True
+        ):
+            own = np.flatnonzero(column)
+            masks = self.masks[own]
+            read = set_bits(int(np.bitwise_or.reduce(masks, initial=0)) & ~fixed)
+            dense = np.zeros(1 << len(read))
+            signs = 1.0 - 2.0 * (np.bitwise_count(masks & value) & 1)
+            packed = sum(((masks >> place & 1) << at for at, place in enumerate(read)), 0 * masks)
+            np.add.at(dense, packed, signs * column[own])
+            errors.append(np.abs(walsh_transform(dense)).max() + dropped)
+        return float(max(errors))
 
     def cut(self, places: Mapping[int, int]) -> Tables:
         """With each piece j of `places` halved on the bit at places[j]. They end up sorted."""
