@@ -205,7 +205,7 @@ def _cheapest(program: Program, goal: Goal, context: Context) -> Solution:
     found: dict[str, tuple[float, Solution]] = {}
     refused: dict[str, RuscompileError] = {}
     untried = contenders(_request(program, goal, context))
-    reads_bits = all(isinstance(source, Register) for source in inputs_of(goal))
+    can_widen = context.wide and all(isinstance(source, Register) for source in inputs_of(goal))
     while untried and not (found and work.is_scarce()):
         name = untried[0]
         named = goal.replace(method=name)
@@ -228,9 +228,10 @@ def _cheapest(program: Program, goal: Goal, context: Context) -> Solution:
             context = replace(context, cost_limit=min(context.cost_limit, cost))
         is_exact = name == "direct" and name in found and isinstance(plan.program.expr, Rotation)
         is_settled = name in found and method_of(named).settles(goal)
-        untried = [] if is_exact or (is_settled and not context.wide) else untried[1:]
-        if context.wide and context.cost_limit < math.inf and name == "walsh" and reads_bits:
-            untried = []  # loops gain nothing from spare qubits, and the narrow search tries them
+        if can_widen:
+            # Loops gain nothing from spare qubits, and the search for a narrow circuit tries them.
+            is_exact, is_settled = False, name == "walsh" and context.cost_limit < math.inf
+        untried = [] if is_exact or is_settled else untried[1:]
     if not found:
         raise nothing_fits(program, goal, context, refused, untried)
     winner, *others = sorted(found, key=lambda name: found[name][0])

@@ -27,6 +27,8 @@ def contenders(request: Request) -> list[str]:
         known = [method for method in known if not method.calls_between_inputs(goal)]
 
     def is_later(method: Method) -> bool:
+        if request.wide:  # where a wide series applies, no loop is worth trying ahead of it
+            return method.has_loops
         return method.name != "direct" and not method.is_favourite(request)
 
     # A method that is too wide is left to say so itself, if no other can take the options.

@@ -41,6 +41,7 @@ _WIDTHS = sorted({step << doublings for step in (4, 5, 6, 7) for doublings in ra
 # In T gates, how far luck may move the price of one rotation between two circuits. It adds up as
 # the root of their number.
 _LUCK = 4.0
+_FEW_COLUMNS = 4  # a gradient that stands in for more rotations saves more than luck can
 _CLOSE_IF_NARROW = 1.2  # times the best estimate, since those of narrow circuits are rougher
 
 
@@ -86,12 +87,14 @@ class _WidthSearch:
         self._solve, self._program, self._back_end = solve, program, back_end
         self._found: dict[Program, tuple[float, Solution]] = {}
         self.best = self._close = math.inf
+        self._gradient_used = 0  # the qubits of it that the best circuit touches
 
     def finalists(self) -> Iterator[Solution]:
         lent = self._program.gradient
         options = self._back_end.wide_options(lent.bits if lent else 0)
-        for each in dict.fromkeys([options, replace(options, gradient=0)]):
-            self._descend(each)
+        self._descend(options)
+        if lent and self._gradient_used < _FEW_COLUMNS:
+            self._descend(replace(options, gradient=0))
         return (solution for cost, solution in self._found.values() if cost <= self._close)
 
     def _descend(self, options: WideOptions) -> None:
@@ -116,6 +119,8 @@ class _WidthSearch:
                 self._found.setdefault(nodes, (cost, solution))
             if tree.lowered.qubits <= limit and cost < self.best:
                 self.best, self._close = cost, cost + _luck(tree) * prices.is_emitted
+                named = {wire for block in tree.lowered.blocks for wire in block.held}
+                self._gradient_used = sum(wire.owner == nodes.gradient for wire in named)
             if cost > self._close:
                 return
             width = max((w for w in _WIDTHS if w < min(width, tree.lowered.qubits)), default=0)

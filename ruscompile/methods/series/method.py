@@ -240,7 +240,7 @@ def _check_takes_arrays(goal: Goal) -> None:
         if isinstance(part.function, UserFunction) and not part.function.takes_arrays():
             raise NotApplicableError(
                 f'on more than {QUICKLY_LISTED_BITS} bits, method "walsh" needs a function that is '
-                'quick or takes arrays: write it with NumPy (np.where for a branch), or use '
+                "quick or takes arrays: write it with NumPy (np.where for a branch), or use "
                 'method="auto"'
             )
 

@@ -39,8 +39,7 @@ class Budget:
         # No request is for less than the smallest error, even where the nodes' share of it is.
         self.error = request.needed_error()
         self.error *= self.prices.nodes_share if self.error <= MIN_ERROR else 1
-        self.is_listed = bits <= LISTED_BITS
-        self._margin = 1.0 if self.is_listed else _PROOF_MARGIN
+        self.bits, self._margin = bits, 1.0 if bits <= LISTED_BITS else _PROOF_MARGIN
         self.shares: Sequence[float] = _SLOT_SHARES if self.has_coins else _BIAS_SHARES
         if not self.prices.is_emitted:  # a model grants the rotations an error of their own
             self.shares = (_NEARLY_ALL,)

@@ -13,9 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ruscompile import work
+from ruscompile.errors import NotApplicableError
 from ruscompile.ir import Node, Register
 from ruscompile.ir.expr import Array
 from ruscompile.ir.steps import EIGHTH, eighths
+from ruscompile.limits import LISTED_BITS
 from ruscompile.methods.series.wide.batches import Batches, Setting, cheapest_batches
 from ruscompile.methods.series.wide.budget import Budget
 from ruscompile.methods.series.wide.digits import Ladder, Packing
@@ -24,11 +26,13 @@ from ruscompile.methods.series.wide.tables import Refinement, Tables
 from ruscompile.nodes import Walsh, Wide
 
 _MOST_OUTLINES = 14
+_ROUGHNESS = 1.5  # a rough price is seldom more than this many times that of a full plan
 _MOST_FINISHED, _ENTRIES_TO_FINISH = (
     4,
     100_000,
 )  # fewer drafts are finished if their tables are large
 _FEW_TABLES, _CANCELLING = 16, 0.15  # the errors of so few tables can all have one sign
+_QUICKLY_MEASURED = 18  # bits
 _UNDERSHOOT = 0.93  # of the bias, when digits are added, so that it seldom takes another round
 _MOST_ADDENDS = 20_000
 _ROUGH_BATCHES, _FINE_BATCHES = (
@@ -55,9 +59,20 @@ class Draft(NamedTuple):
     batches: Batches
 
 
-def cheapest_wide(refinement: Refinement, budget: Budget) -> tuple[Node, float] | None:
-    """The nodes and their estimated T gates. None if no plan fits the qubits."""
+def cheapest_wide(
+    refinement: Refinement, budget: Budget, cost_limit: float = math.inf
+) -> tuple[Node, float] | None:
+    """The nodes and their estimated T gates. None if no plan fits the qubits.
+
+    It raises NotApplicableError once they are sure to pass the `cost_limit`.
+    """
+
+    def check(t_gates: float) -> None:
+        if t_gates > cost_limit:
+            raise NotApplicableError(f"a wide series would cost over {cost_limit:,.0f} T gates")
+
     ranked = rough_prices(refinement, budget)
+    check(ranked[0].t_gates / _ROUGHNESS if ranked else 0)
     close = [rough for rough in ranked if rough.t_gates <= CLOSE * ranked[0].t_gates]
     sketches = (sketch for rough in close[:_MOST_OUTLINES] for sketch in _sketches(rough, budget))
     drafts = filter(None, (_drafted(sketch, budget, _ROUGH_BATCHES) for sketch in sketches))
@@ -67,8 +82,10 @@ def cheapest_wide(refinement: Refinement, budget: Budget) -> tuple[Node, float] 
         entries += draft.sketch.rough.outline.tables.values.size
         if finished and (len(finished) == _MOST_FINISHED or entries > _ENTRIES_TO_FINISH):
             break
+        check(0 if finished else draft.t_gates - budget.prices.held_and)
         finished += filter(None, [_drafted(_finished(draft.sketch, budget), budget, _FINE_BATCHES)])
     best = min(finished, key=lambda draft: draft.t_gates, default=None)
+    check(best.t_gates if best else 0)
     return best and (_nodes(best, refinement.registers, budget), best.t_gates)
 
 
@@ -93,9 +110,13 @@ def _sketches(rough: Rough, budget: Budget) -> Iterator[Sketch]:
 def _hoped_gain(tables: Tables, budget: Budget) -> float:
     """About how far the real bias of digits lies below their bound, if it can be measured.
 
-    The more tables there are, the more their errors cancel.
+    The more tables there are, the more their errors cancel. On many bits a measurement takes a
+    second, which pays only where it shortens a very long file.
     """
-    return max(len(tables.masks) / _FEW_TABLES, 1) ** _CANCELLING if budget.is_listed else 1.0
+    is_long = tables.values.size > _ENTRIES_TO_FINISH
+    if budget.bits > (LISTED_BITS if is_long else _QUICKLY_MEASURED):
+        return 1.0
+    return max(len(tables.masks) / _FEW_TABLES, 1) ** _CANCELLING
 
 
 def _finished(sketch: Sketch, budget: Budget) -> Sketch:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from ruscompile.errors import NotApplicableError
 from ruscompile.ir import Node, Register
 from ruscompile.methods.request import Request
 from ruscompile.methods.series.wide.budget import Budget
@@ -19,9 +18,7 @@ from ruscompile.nodes import Walsh
 def wide_goal(request: Request, registers: Sequence[Register], rounding: float) -> Node | None:
     """None if no wide circuit fits. `rounding` is the error that double precision may add."""
     budget = Budget(request, rounding, sum(register.bits for register in registers))
-    found = cheapest_wide(_refinement(request, registers, budget), budget)
-    if found and found[1] > (limit := request.cost_limit):
-        raise NotApplicableError(f"the wide series would cost more than {limit:,.0f} T gates")
+    found = cheapest_wide(_refinement(request, registers, budget), budget, request.cost_limit)
     return found[0] if found else None
 
 
