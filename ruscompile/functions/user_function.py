@@ -17,8 +17,7 @@ from ruscompile.functions.tracing.paths import LARGEST_EXPONENT, has_huge_power,
 from ruscompile.functions.tracing.separation import separate
 from ruscompile.functions.tracing.terms import TracedFunction
 from ruscompile.functions.values.arguments import Columns, Domain, chosen
-from ruscompile.functions.values.frozen import FEW_POINTS, Values
-from ruscompile.functions.values.keeping import Kept
+from ruscompile.functions.values.frozen import FEW_POINTS, Kept, Values
 from ruscompile.functions.values.naming import name_of
 
 _EXAMPLES = 48  # real inputs, at which every shortcut must agree with f
@@ -103,7 +102,7 @@ class UserFunction:
     @property
     def plain(self) -> Callable[..., Any]:
         """A callable that may take complex numbers. What it gives is only a guess at f."""
-        return self._values.reader.scout
+        return self._values.reader.scout.copy
 
     @property
     def has_few_points(self) -> bool:

@@ -44,9 +44,7 @@ class Candidate(NamedTuple):
 def trace(reader: Reader, function: Function, arguments: Sequence[Argument]) -> Candidate | None:
     """Symbols go only to a copy of the function, in which `math` and the like accept them."""
     for has_real_booleans in (False, True):
-        if (copy := image_of(function, stand_in)[1]) is None:
-            break
-        paths = _Paths(copy, arguments, has_real_booleans)
+        paths = _Paths(image_of(function, stand_in).copy, arguments, has_real_booleans)
         try:
             with reader.calling():
                 root = paths.expression(())

@@ -5,7 +5,6 @@ They replace the real ones in a private copy of the user's function. No module i
 
 from __future__ import annotations
 
-import builtins
 import cmath
 import functools
 import math
@@ -29,38 +28,31 @@ from ruscompile.functions.tracing.numpy_stand_ins import (
     vectorized,
 )
 from ruscompile.functions.tracing.symbols import Symbol
-from ruscompile.functions.values.recipes import Recipe
 
-_NUMPY_NAMES = {"asin": "arcsin", "acos": "arccos", "atan": "arctan", "atan2": "arctan2"}
-_NUMPY_NAMES |= {"asinh": "arcsinh", "acosh": "arccosh", "atanh": "arctanh", "pow": "power"}
 _SAME_IN_NUMPY = (
-    "sin cos tan sinh cosh tanh exp exp2 expm1 log log2 log10 log1p sqrt cbrt fabs hypot fmod "
-    "copysign degrees radians isnan isinf isfinite"
+    "sin cos tan sinh cosh tanh asin acos atan atan2 asinh acosh atanh exp exp2 expm1 log log2 "
+    "log10 log1p pow sqrt cbrt fabs hypot fmod copysign degrees radians isnan isinf isfinite"
 )
 _WITH_STAND_INS = {"math", "cmath", "operator", "builtins", "numpy", "scipy"}
 _IN_SCIPY = {"erf": "erf", "erfc": "erfc", "gamma": "gamma", "lgamma": "gammaln"}
 
 
-def stand_in(value: Any) -> Any:
-    """What replaces `value` in the copy that is traced, or None."""
+def stand_in(value: Any, copy_of: Callable[[Any], Any] = lambda part: part) -> Any:
+    """What replaces `value` in the copy that is traced, or else `value` itself."""
     if isinstance(value, np.vectorize) and not (value.excluded or value.signature):
-        return Recipe(vectorized, (value.pyfunc, value.otypes))
-    if isinstance(value, types.ModuleType):
-        is_known = value.__name__.partition(".")[0] in _WITH_STAND_INS
-        return _Library(value) if is_known else None
+        return vectorized(copy_of(value.pyfunc), value.otypes)
+    if isinstance(value, types.ModuleType) and value.__name__.split(".")[0] in _WITH_STAND_INS:
+        return _Library(value)
     if isinstance(value, types.CodeType):  # which holds the set of a test like `k in {5, 77}`
-        return value.replace(co_consts=tuple(map(_constant, value.co_consts)))
+        constants = [c if type(c) is tuple else stand_in(c) for c in value.co_consts]
+        return value.replace(co_consts=tuple(constants))
     if isinstance(value, np.poly1d):
         return functools.partial(polyval, value.coeffs)
     if type(value) is types.MethodType and (owner := _as_normal(value.__self__)):
-        return getattr(owner, value.__name__, None)
+        return getattr(owner, value.__name__, value)
     if type(value) in (set, frozenset, dict, list, tuple, np.ndarray):
-        return indexable(value)
-    return _as_normal(value) or _replacements().get(id(value))
-
-
-def _constant(value: Any) -> Any:
-    return (stand_in(value) or value) if type(value) in (frozenset, types.CodeType) else value
+        return indexable(value, copy_of)
+    return _as_normal(value) or _replacements().get(id(value), value)
 
 
 class _Library:
@@ -68,9 +60,7 @@ class _Library:
         self._module = module
 
     def __getattr__(self, name: str) -> Any:
-        member = getattr(self._module, name)
-        replacement = stand_in(member)
-        return member if replacement is None or type(replacement) is Recipe else replacement
+        return stand_in(getattr(self._module, name))
 
 
 def _as_normal(value: Any) -> _Normal | None:
@@ -116,11 +106,7 @@ def _math_function(name: str) -> Callable[..., Any]:
             return log(args[0]) / log(args[1])
         recorder = recorder_of(*args)
         assert recorder
-        op = (
-            _special(_IN_SCIPY[name])
-            if name in _IN_SCIPY
-            else getattr(np, _NUMPY_NAMES.get(name, name))
-        )
+        op = _special(_IN_SCIPY[name]) if name in _IN_SCIPY else getattr(np, name)
         if len(args) != op.nin:
             recorder.give_up()
         found = recorder.apply(op, *(_to_float(recorder.symbol(arg)) for arg in args)).term
@@ -172,11 +158,6 @@ def _on_complex_symbols(z: Any) -> Any:
     return np.exp(z) if type(z) is ComplexSymbol else cmath.exp(z)
 
 
-def _import(name: str, *args: Any) -> Any:
-    module = builtins.__import__(name, *args)
-    return stand_in(module) or module
-
-
 @functools.cache
 def _replacements() -> dict[int, Any]:
     numbers = {
@@ -191,7 +172,6 @@ def _replacements() -> dict[int, Any]:
         max: _extreme(max, lambda a, b: a > b, np.maximum),
         min: _extreme(min, lambda a, b: a < b, np.minimum),
         print: lambda *_, **__: None,
-        builtins.__import__: _import,
         np.vectorize: vectorized,
         np.select: on_symbols(np.select, select),
         math.isclose: lambda a, b, rel_tol=1e-9, abs_tol=0.0: (
@@ -202,7 +182,7 @@ def _replacements() -> dict[int, Any]:
     }
     for of_identity in (id, operator.is_, operator.is_not):
         table[of_identity] = on_symbols(of_identity, _give_up)
-    for name in (*_SAME_IN_NUMPY.split(), *_NUMPY_NAMES, *_IN_SCIPY):
+    for name in (*_SAME_IN_NUMPY.split(), *_IN_SCIPY):
         table[getattr(math, name)] = _math_function(name)
     for name in ("floor", "ceil", "trunc"):
         whole = functools.partial(Symbol.whole, rounding=getattr(np, name))

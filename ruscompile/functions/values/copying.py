@@ -1,16 +1,21 @@
-"""A function and all that it reads, pickled in memory. No copy is trusted without a check.
+"""A copy of a function with all that it reads. No copy is trusted without a check.
 
-`pickle` refers to functions, classes and modules by name, and those are just where a loop variable
-or a setting hides. So the user's are written out whole, by `recipes`, while libraries are shared.
+`copy.deepcopy` shares functions, classes and modules, and those are just where a loop variable or
+a setting hides. So the user's are copied too, while libraries are shared. The same walk puts in the
+stand-ins for tracing, and notes all that it meets, so that a later walk can show a change.
 """
 
 from __future__ import annotations
 
+import abc
 import builtins
+import collections.abc
 import enum
+import functools
+import gc
 import hashlib
-import io
-import pickle
+import marshal
+import numbers
 import sys
 import types
 from collections.abc import Callable, Container
@@ -18,149 +23,248 @@ from typing import Any
 
 import numpy as np
 
-from ruscompile.functions.values import recipes
-from ruscompile.functions.values.recipes import CACHED, AsItIs, Recipe
 from ruscompile.functions.values.watching import instructions, is_library
 
 Global = tuple[int, str]  # the id of a namespace, and a name in it
+Replace = Callable[[Any, Callable[[Any], Any]], Any]
 
-_ATOMS = {type(None), bool, int, float, str, bytes}
+_ATOMS = {type(None), bool, int, float, complex, str, bytes}
 _DATA = {*_ATOMS, tuple, list, dict, np.ndarray, np.float64}
-_UNCHANGING = (np.generic, np.ufunc, np.dtype, types.CodeType, enum.Enum)
+_UNCHANGING = (np.generic, np.ufunc, np.dtype, types.CodeType, types.ModuleType, enum.Enum)
 # Objects of these packages hold data. Those of other libraries may be locks, loggers or pools.
 _OF_DATA = {"builtins", "collections", "functools", "operator", "itertools", "types", "array"}
 _OF_DATA |= {"random", "weakref", "argparse", "configparser", "numpy", "scipy", "pandas", "cirq"}
+_CACHED = type(functools.cache(abs))
+_ABSTRACT = [getattr(home, name) for home in (collections.abc, numbers) for name in home.__all__]
+# Python makes some of these anew for each class, and the two hooks would act for the user.
+_NOT_CLONED = {"__dict__", "__weakref__", "__slots__", "__slotnames__", "_abc_impl"}
+_NOT_CLONED |= {"__init_subclass__", "__del__"}
+# What these types are called with, since their `__reduce__` does not say.
+_PARTS: dict[type, Callable[[Any], Any]] = {
+    types.MethodType: lambda method: (method.__func__, method.__self__),
+    types.MappingProxyType: lambda view: [dict(view)],
+    staticmethod: lambda method: [method.__func__],
+    classmethod: lambda method: [method.__func__],
+    property: lambda member: (member.fget, member.fset, member.fdel),
+}
 _MOST_FUNCTIONS = 2000
-_FRAMES_TO_SPARE = 60
 _HEAP_TYPE = 1 << 9  # the flag of a class that is not built into Python
 
 
-class Image(pickle.Pickler):
-    """`load` gives one copy of f. Two Images are the `same` if nothing that f reads has changed.
+def image_of(f: Any, replace: Replace = lambda value, _: value) -> Image:
+    """If f reaches into a package that is too large to copy, only f's own package is copied."""
+    image = Image(f, replace)
+    return image if len(image.codes) <= _MOST_FUNCTIONS else Image(f, replace, _package(f))
 
-    `replace(value)` may give a stand-in for any object, or a Recipe for one. The globals in `late`
-    are left out. A module is shared, and not copied, if `is_shared` holds for its name.
+
+class Image:
+    """`copy` is f as it is now. Images have the same `digest` if nothing that f reads has changed.
+
+    `replace(value, copy_of)` gives a stand-in for any object, or else that object. With `package`,
+    all other packages are shared. The globals in `late` are left out.
     """
 
     def __init__(
-        self,
-        f: Any,
-        replace: Callable[[Any], Any] = lambda _: None,
-        late: Container[Global] = (),
-        is_shared: Callable[[Any], bool] = is_library,
+        self, f: Any, replace: Replace, package: str = "", late: Container[Global] = ()
     ) -> None:
-        super().__init__(file := io.BytesIO(), 4)
-        self._replace, self.is_shared = replace, is_shared
+        self._f, self._replace, self._package = f, replace, package
+        self.codes: list[types.CodeType] = []
         self._shared: list[Any] = []
-        self._ids: dict[int, tuple[Any, Any]] = {}  # holding each object keeps its id unique
-        self._spaces: dict[int, dict[str, Any]] = {}  # of functions' globals, and of modules
-        self._modules: list[int] = []
-        self._attributes: set[str] = set()  # any of which f may read from any of the modules
+        self.has_invert = self.may_use_numpy = False  # as far as its code shows
+        self._facts: list[Any] = []
+        self._made: dict[int, tuple[int, Any, Any]] = {}  # (number, original, copy), by its id
+        self._spaces: dict[int, tuple[Any, Any]] = {}  # globals, and a module with their copy
+        self._modules: list[int] = []  # the namespaces that f can read as attributes
         self._globals: dict[Global, None] = {}
-        self._codes: list[types.CodeType] = []
-        self.missing: set[Global] = set()  # builtins, and globals that are not yet defined
-        self.dump(f)
+        self._missing: set[Global] = set()  # builtins, and globals that are not yet defined
+        self._builtins = {name: replace(value, self._of) for name, value in vars(builtins).items()}
+        self._builtins["__import__"] = self._import
+        self.copy = self._of(f)
         done: set[Global] = set()
-        while wanted := [key for key in self._wanted() if key not in done]:
+        while len(self.codes) <= _MOST_FUNCTIONS and (wanted := self._wanted(done)):
             done.update(wanted)
-            found = [key for key in wanted if key[1] in self._spaces[key[0]] and key not in late]
-            self.missing |= (self._globals.keys() & wanted) - {*found}
-            self.dump([(space, name, self._spaces[space][name]) for space, name in found])
-        self.dump(None)
-        self._data, self.size = file.getvalue(), file.tell()
-        self._digest = hashlib.sha256(self._data).digest()
-        for forget in (file.close, self.clear_memo, self._ids.clear):  # f may read large tables
-            forget()
+            for key, name in wanted:
+                space, module = self._spaces[key]
+                if name in space and (key, name) not in late:
+                    setattr(module, self._of(name), self._of(space[name]))
+                else:
+                    self._missing.add((key, name))
+                    self._shared.append(vars(builtins).get(name))
+        self.may_use_numpy |= bool({*map(_package, self._shared)} & {"numpy", "scipy", "pandas"})
+        facts = marshal.dumps(self._facts, 2)
+        self.size, self.digest = len(facts), hashlib.sha256(facts).digest()
+        self._facts, self._made = [], {}  # f may read large tables
 
-    def _wanted(self) -> list[Global]:
-        """Of a module, all its data and whatever else f's code names."""
-        members = [
-            (space, name)
-            for space in self._modules
-            for name, value in list(self._spaces[space].items())
-            if not name.startswith("__") and (name in self._attributes or type(value) in _DATA)
-        ]
-        return [*self._globals, *members]
-
-    def same(self, other: Image) -> bool:
-        mine, theirs = ((one._digest, *map(id, one._shared)) for one in (self, other))
-        return mine == theirs
-
-    def refers_to(self, *wanted: Any) -> bool:
-        """Whether f's code can reach any of these builtins, under whatever name."""
-        named = [vars(builtins).get(name) for _, name in self.missing]
-        return any(value is one for value in (*named, *self._shared) for one in wanted)
-
-    def has_opcode(self, opname: str) -> bool:
-        return any(step.opname == opname for code in self._codes for step in instructions(code))
-
-    @property
-    def may_use_numpy(self) -> bool:
-        packages = {_package(value) for value in self._shared}
-        return bool(packages & {"numpy", "scipy", "pandas"}) or self.has_opcode("IMPORT_NAME")
-
-    def load(self) -> Any:
-        modules = self._copies = {key: types.ModuleType("") for key in self._spaces}
-        given = {name: self._replace(value) or value for name, value in vars(builtins).items()}
-        given["__import__"] = _importer(given["__import__"], modules)
-        for key, space in self._spaces.items():
-            vars(modules[key]).update(space, __builtins__=given)
-        held: dict[str, Any] = {"shared": self._shared, "module": modules}
-
-        class Loader(pickle.Unpickler):
-            def persistent_load(self, name: Any) -> Any:
-                kind, content = name
-                return held[kind][content] if kind else content
-
-        loader = Loader(io.BytesIO(vars(self).pop("_data")))
-        f = loader.load()
-        for found in iter(loader.load, None):
-            for space, name, value in found:
-                setattr(modules[space], name, value)
-        return f
+    def again(self) -> Image:
+        """A new Image, for which a global that was defined since is no change."""
+        return Image(self._f, self._replace, self._package, self._missing)
 
     def complete(self) -> None:
         """Give the copy the globals that were defined only after it was made, such as a helper."""
-        for space, name in self.missing:
-            if name in self._spaces[space]:
-                vars(self._copies[space]).setdefault(name, self._spaces[space][name])
+        for key, name in self._missing:
+            space, module = self._spaces[key]
+            if name in space:
+                vars(module).setdefault(name, space[name])
 
-    def persistent_id(self, value: Any) -> Any:
-        """None for what is to be pickled, and else what `persistent_load` makes it from."""
+    def refers_to(self, *wanted: Any) -> bool:
+        """Whether f's code can reach any of these builtins, under whatever name."""
+        return any(value is one for value in self._shared for one in wanted)
+
+    def _wanted(self, done: set[Global]) -> list[Global]:
+        """The globals that f's code names. Of a module, also all its data."""
+        named = {name for code in self.codes for name in code.co_names}
+        members = [
+            (key, name)
+            for key in self._modules
+            for name, value in list(self._spaces[key][0].items())
+            if not name.startswith("__") and (name in named or type(value) in _DATA)
+        ]
+        return [one for one in (*self._globals, *members) if one not in done]
+
+    def _of(self, value: Any) -> Any:
         if type(value) in _ATOMS:
-            return None
-        if id(value) not in self._ids:
-            self._ids[id(value)] = value, self._name_of(value)
-        return self._ids[id(value)][1]
+            self._facts.append(value)
+            return value
+        if id(value) not in self._made:
+            self._facts.append([type(value).__name__])
+            try:
+                made = self._replace(value, self._of)
+                made = self._filled(value, self._new(value) if made is value else made)
+            except Exception:  # an open file, an empty cell, or the far end of a very long chain
+                made, self._made[id(value)] = value, (len(self._made), value, value)
+            if made is value:
+                self._shared.append(value)
+                self._facts.append(id(value))
+        number, _, made = self._made[id(value)]
+        self._facts.append([number])
+        return made
 
-    def _name_of(self, value: Any) -> Any:
-        if type(value) is AsItIs:
-            value = value.value
-        elif type(value) is recipes.Namespace:
-            return self._namespace(value.space)
-        elif type(stand_in := self._replace(value)) is Recipe:
-            return "", stand_in
-        elif stand_in is not None:
-            value = stand_in
-        elif isinstance(value, types.ModuleType) and not self.is_shared(value.__name__):
+    def _filled(self, value: Any, made: Any, state: Any = None) -> Any:
+        """`made` is noted while still bare, since its attributes may lead back to it.
+
+        `state` is as in `pickle`: the object's dict, or a pair of that and other attributes.
+        """
+        made = self._made.setdefault(id(value), (len(self._made), value, made))[2]
+        entries, others = state if isinstance(state, tuple) else (state, None)
+        setter: Any = type.__setattr__ if isinstance(made, type) else object.__setattr__
+        for name, member in dict(entries or {}).items():
+            vars(made)[self._of(name)] = self._of(member)
+        for name, member in (others or {}).items():
+            setter(made, self._of(name), self._of(member))
+        return made
+
+    def _new(self, value: Any) -> Any:
+        kind = type(value)
+        if kind in (tuple, set, frozenset):
+            return kind(map(self._of, value))
+        if kind in _PARTS:
+            return kind(*map(self._of, _PARTS[kind](value)))
+        if kind is types.CellType:
+            return self._filled(value, kind(), (None, {"cell_contents": value.cell_contents}))
+        if isinstance(value, types.ModuleType) and not self._is_shared(value.__name__):
             self._modules.append(id(vars(value)))
-            return self._namespace(vars(value))
-        elif _has_room(_FRAMES_TO_SPARE) and self._is_copied(value):
-            return None
-        self._shared.append(value)
-        return "shared", len(self._shared) - 1
+            return self._module(vars(value))
+        if not self._is_copied(value):
+            return value
+        if kind is types.FunctionType:
+            return self._function(value)
+        if kind is _CACHED:  # what it holds may never be computed again, as a random draw is not
+            cache = functools.lru_cache(None, value.cache_parameters()["typed"])
+            made = self._filled(value, cache(self._of(value.__wrapped__)))
+            _cache_of(made).update(self._of([*_entries(value).items()]))
+            return made
+        if isinstance(value, type):
+            return self._class(value)
+        others = {base.__module__ for base in kind.__mro__[:-1] if not self._is_users(base)}
+        if others <= {"abc", "typing"} and self._is_copied(kind):  # so no hook of the user's runs
+            return self._filled(value, object.__new__(self._twin(kind)), object.__getstate__(value))
+        return self._rebuilt(value, *value.__reduce_ex__(4))
 
-    def _namespace(self, space: dict[str, Any]) -> Any:
-        self._spaces[id(space)] = space
-        return "module", id(space)
+    def _rebuilt(
+        self, value: Any, make: Any, args: Any, state: Any = None, items: Any = (), pairs: Any = ()
+    ) -> Any:
+        """By the object's own recipe, as `pickle` would."""
+        made = self._of(make)(*map(self._of, args))
+        has_hook = state is not None and hasattr(type(made), "__setstate__")
+        made = self._filled(value, made, None if has_hook else state)
+        if has_hook:
+            made.__setstate__(self._of(state))
+        for item in items or ():
+            made.append(self._of(item))
+        for key, item in pairs or ():
+            made[self._of(key)] = self._of(item)
+        return made
+
+    def _function(self, function: Any) -> Any:
+        space = function.__globals__
+        if not self._is_shared(space.get("__name__")):
+            self._read(function.__code__, id(space))
+            space = vars(self._module(space))
+        cells = tuple(map(self._of, function.__closure__ or ()))
+        made = types.FunctionType(self._of(function.__code__), space, None, None, cells)
+        others = {key: getattr(function, key) for key in ("__defaults__", "__kwdefaults__")}
+        return self._filled(
+            function, made, (vars(function), others | {"__name__": function.__name__})
+        )
+
+    def _read(self, code: types.CodeType, space: int) -> None:
+        self.codes.append(code)
+        for step in instructions(code):
+            self.has_invert |= step.opname == "UNARY_INVERT"
+            self.may_use_numpy |= step.opname == "IMPORT_NAME"
+            if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+                self._globals[space, step.argval] = None
+            elif step.opname == "IMPORT_NAME" and step.argval in sys.modules:
+                self._of(sys.modules[step.argval])
+            elif type(step.argval) is types.CodeType:
+                self._read(step.argval, space)
+
+    def _module(self, space: dict[str, Any]) -> Any:
+        if id(space) not in self._spaces:
+            self._spaces[id(space)] = space, types.ModuleType("")
+            vars(self._spaces[id(space)][1]).update(space, __builtins__=self._builtins)
+        return self._spaces[id(space)][1]
+
+    def _import(self, *args: Any, **options: Any) -> Any:
+        module = self._replace(builtins.__import__(*args, **options), self._of)
+        return self._spaces.get(id(vars(module)), (None, module))[1]
+
+    def _class(self, kind: Any) -> Any:
+        """Neither the metaclass nor any `__init_subclass__` hears of the twin."""
+        meta, *bases = map(self._twin, (type(kind), *kind.__bases__))
+        mute = type("Mute", (), {"__slots__": (), "__init_subclass__": lambda _: None})
+        head = {key: vars(kind)[key] for key in ("__module__", "__slots__") if key in vars(kind)}
+        maker: Any = abc.ABCMeta if issubclass(meta, abc.ABCMeta) else type
+        members = {
+            name: member
+            for name, member in vars(kind).items()
+            if name not in _NOT_CLONED and type(member) is not types.MemberDescriptorType
+        }
+        bare = maker.__new__(meta, kind.__name__, (mute, *bases), head)
+        twin = self._filled(kind, bare, (None, members))
+        virtual = [(twin, self._twin(other)) for other in _registered(kind)]
+        for pair in virtual + [(one, twin) for one in _ABSTRACT if kind in _registered(one)]:
+            abc.ABCMeta.register(*pair)
+        return twin
+
+    def _twin(self, kind: type) -> Any:
+        if not self._is_copied(kind):
+            return kind
+        if (twin := self._of(kind)) is kind:
+            raise TypeError("the user's own class must get no subclass and no instance")
+        return twin
+
+    def _is_shared(self, module: Any) -> bool:
+        is_foreign = module in sys.modules and module.partition(".")[0] != self._package
+        return is_library(module) or bool(self._package and is_foreign)
 
     def _is_copied(self, value: Any) -> bool:
         kind = type(value)
-        if kind in (tuple, list, dict, set, frozenset) or kind in recipes.BY_TYPE:
-            return kind is not CACHED or self._is_copied(value.__wrapped__)
+        if kind is _CACHED:
+            return self._is_copied(value.__wrapped__)
         if kind is types.FunctionType:  # a library's decorator holds the user's function in a cell
             is_wrapper = "<locals>" in value.__code__.co_qualname
-            return is_wrapper or not self.is_shared(value.__globals__.get("__name__"))
+            return is_wrapper or not self._is_shared(value.__globals__.get("__name__"))
         if kind in (types.BuiltinFunctionType, types.MethodWrapperType):  # as in `table.get`
             owner = value.__self__
             return not isinstance(owner, types.NoneType | type) and self._is_copied(owner)
@@ -168,91 +272,43 @@ class Image(pickle.Pickler):
             return self._is_users(value) and not issubclass(value, enum.Enum | BaseException)
         if isinstance(value, _UNCHANGING) or kind is object:
             return False
-        if self._is_plain(kind):
+        if kind in (list, dict) or self._is_users(kind):
             return True
-        if not self._is_users(kind):
-            home = list(vars(sys.modules.get(kind.__module__, builtins)).values())
-            is_single = any(member is value for member in home)  # as NumPy's global generator is
-            if _package(kind) not in _OF_DATA or is_single or hasattr(kind, "__del__"):
-                return False
-        try:
-            return not isinstance(value.__reduce_ex__(4), str)
-        except Exception:  # an open file or a generator cannot be copied
-            return False
+        home = list(vars(sys.modules.get(kind.__module__, builtins)).values())
+        is_single = any(member is value for member in home)  # as NumPy's global generator is
+        return _package(kind) in _OF_DATA and not (is_single or hasattr(kind, "__del__"))
 
     def _is_users(self, kind: type) -> bool:
         if kind.__module__ in ("builtins", "abc", "types"):  # as `exec` and `type` may leave it
             is_there = hasattr(sys.modules[kind.__module__], kind.__name__)
             return bool(kind.__flags__ & _HEAP_TYPE) and not is_there
-        return recipes.is_written_in_python(kind) and not self.is_shared(kind.__module__)
-
-    def _is_plain(self, kind: type) -> bool:
-        """Whether its instances are just their attributes, so that no hook need run to copy one."""
-        others = {base.__module__ for base in kind.__mro__[:-1] if not self._is_users(base)}
-        return self._is_copied(kind) and others <= {"abc", "typing"}
-
-    def reducer_override(self, value: Any) -> Any:
-        kind = type(value)
-        if kind in recipes.BY_TYPE:
-            return recipes.BY_TYPE[kind](value)
-        if kind is types.FunctionType:
-            is_users = not self.is_shared(value.__globals__.get("__name__"))
-            if is_users:
-                self._read(value.__code__, value.__globals__)
-            return recipes.of_function(value, is_users)
-        if isinstance(value, type):
-            return recipes.of_class(value, self._is_copied)
-        return recipes.of_instance(value) if self._is_plain(kind) else NotImplemented
-
-    def _read(self, code: types.CodeType, space: dict[str, Any]) -> None:
-        """Note the globals and the attributes of modules that the code can read."""
-        self._codes.append(code)
-        if len(self._codes) > _MOST_FUNCTIONS:
-            raise pickle.PicklingError("the function reaches too much code")
-        self._attributes.update(code.co_names)
-        for step in instructions(code):
-            if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
-                self._globals[id(space), step.argval] = None
-            elif step.opname == "IMPORT_NAME" and step.argval in sys.modules:
-                self.persistent_id(sys.modules[step.argval])
-        for constant in code.co_consts:
-            if type(constant) is types.CodeType:
-                self._read(constant, space)
+        # A class from a compiled extension gives itself away by compiled methods of its own.
+        compiled = types.WrapperDescriptorType, types.MethodDescriptorType, type(abs)
+        return not self._is_shared(kind.__module__) and not any(
+            (getattr(member, "__objclass__", None) or getattr(member, "__self__", None)) is kind
+            for member in vars(kind).values()
+            if type(member) in compiled
+        )
 
 
-def image_of(f: Any, replace: Callable[[Any], Any] = lambda _: None) -> tuple[Image | None, Any]:
-    """An Image and a copy, or two Nones.
-
-    If f reaches into a package that is too large or odd to copy, only f's own package is copied.
-    """
-    own = _package(f)
-
-    def is_foreign(module: str | None) -> bool:
-        return is_library(module) or (module in sys.modules and module.split(".")[0] != own)
-
-    for is_shared in (is_library, is_foreign):
-        try:
-            image = Image(f, replace, (), is_shared)
-            return image, image.load()
-        except Exception:  # the user's objects may fail in any way
-            continue
-    return None, None
+def _registered(kind: Any) -> list[Any]:
+    """Its virtual subclasses."""
+    registry = abc._get_dump(kind)[0] if isinstance(kind, abc.ABCMeta) else []  # type: ignore[attr-defined]
+    return [other for reference in registry if (other := reference())]
 
 
-def _has_room(frames: int) -> bool:
-    """The far end of a long chain of objects is shared, since `pickle` follows it by recursion."""
-    try:
-        return not frames or _has_room(frames - 1)
-    except RecursionError:
-        return False
+def _cache_of(cached: Any) -> dict[Any, Any]:
+    found = [item for item in gc.get_referents(cached) if type(item) is dict]
+    return next(item for item in reversed(found) if item is not vars(cached))
 
 
-def _importer(real: Callable[..., Any], copies: dict[int, Any]) -> Callable[..., Any]:
-    def find(*args: Any, **options: Any) -> Any:
-        module = real(*args, **options)
-        return copies.get(id(vars(module)), module)
-
-    return find
+def _entries(cached: Any) -> dict[Any, Any]:
+    entries = _cache_of(cached)
+    if not entries or cached.cache_parameters()["maxsize"] is None:
+        return entries
+    # A bounded cache keeps links, and shows the collector each one's key, result and type.
+    link, held = type(next(iter(entries.values()))), gc.get_referents(cached)
+    return {held[at - 2]: held[at - 1] for at, item in enumerate(held) if item is link}
 
 
 def _package(value: Any) -> str:

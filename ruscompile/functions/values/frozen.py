@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import statistics
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ruscompile.errors import FunctionError
 from ruscompile.functions.values.arguments import Columns, Domain, chosen
+from ruscompile.functions.values.copying import Image, image_of
 from ruscompile.functions.values.guarded import Guard
-from ruscompile.functions.values.keeping import Kept
 from ruscompile.functions.values.reading import Function, Reader, agree
 from ruscompile.functions.values.table import KnownValues
 from ruscompile.functions.values.watching import Route
@@ -21,6 +23,38 @@ FEW_POINTS = 1 << 12  # so many are always listed, however slow f is
 _MOST_LISTED, _QUICK = 1 << 16, 1 << 19
 _ROUTES = 3  # examples at which the way through f's code is followed
 _SPOT_CHECKS = 3  # evenly spread, in each array that f gives, besides its odd points
+_MOST_WATCHED = 1 << 18  # bytes; walking more before each batch of calls costs more than they do
+
+
+class Kept:
+    """f for calls that must wait until a build: the original while it is unchanged, else a copy."""
+
+    def __init__(self, function: Function, name: str) -> None:
+        self._original, self._name, self.image = function, name, image_of(function)
+        self.is_faithful = True  # until someone finds otherwise
+        self._mark: Image | None = self.image  # None once the original has changed
+
+    @contextlib.contextmanager
+    def in_use(self, has_changed: bool = False) -> Iterator[Function]:
+        image = self.image
+        image.complete()
+        # With `eval`, f can read any global. The copy holds them all, but a digest shows only some.
+        is_unseen = image.size > _MOST_WATCHED or image.refers_to(eval, exec, globals, vars)
+        takes_over = self.is_faithful and (has_changed or is_unseen)
+        if self._mark and not takes_over and image.again().digest == self._mark.digest:
+            try:
+                yield self._original
+            finally:  # f's own side effects, such as a count of its calls, are no change
+                self._mark = image.again()
+        elif self.is_faithful:
+            self._mark = None
+            yield image.copy
+        else:
+            raise FunctionError(
+                f"the function {self._name} reads something that has changed since approximate "
+                "was called, and no faithful copy of it could be kept. Compile before the "
+                "change, or give it fixed values to work from"
+            )
 
 
 class Values:
@@ -73,13 +107,10 @@ class Values:
         if not (self.listed or is_traced):
             self._try_arrays(routes)
             self.lines_per_call = 0 if self.uses_arrays else self._lines_per_call()
-        self.kept = kept = Kept(self.function, self.name)
-        if (
-            kept.copy is None
-            or self._change(kept.copy)
-            or [r.places for r in routes] != [r.places for r in self.routes(kept.copy, few)]
-        ):
-            kept.copy = None
+        self._kept = kept = Kept(self.function, self.name)
+        copy, places = kept.image.copy, [route.places for route in routes]
+        if self._change(copy) or places != [route.places for route in self.routes(copy, few)]:
+            kept.is_faithful = False
             with kept.in_use() as original:
                 self.refusal = self._change(original)
 
@@ -89,19 +120,17 @@ class Values:
 
     def _called(self, columns: Columns) -> Any:
         self._confirm()
-        with self.kept.in_use() as function:
+        with self._kept.in_use() as function:
             return self.reader.values(function, columns)
 
     def _confirm(self) -> None:
         """Files, the environment and libraries are in no copy, so only values show their change."""
-        for is_last_try in () if self.is_confirmed else (False, True):
-            with self.kept.in_use() as function:
-                change = self._change(function)
-            if not change:
-                break
-            if is_last_try:
+        for has_changed in () if self.is_confirmed else (False, True):
+            with self._kept.in_use(has_changed) as function:
+                if not (change := self._change(function)):
+                    break
+            if has_changed:
                 raise FunctionError(change)
-            self.kept.note_change()
         self.is_confirmed = True
 
     def _change(self, function: Function) -> str:
@@ -122,7 +151,7 @@ class Values:
     def _try_arrays(self, routes: list[Route]) -> None:
         """Code that can tell an array from a number may differ at points that no check meets."""
         with self.reader.calling():
-            whole = Route(self._on_arrays, (self.reader.scout, self.examples))
+            whole = Route(self._on_arrays, (self.reader.scout.copy, self.examples))
         values, guard = whole.result
         self.takes_arrays = values is not None
         self.uses_arrays = (
@@ -137,8 +166,9 @@ class Values:
         """The values by one call on arrays, with NaN where f must be asked at a single point."""
         if self.uses_arrays:
             self._confirm()
-            with self.kept.in_use() as function, self.reader.calling():
-                values, guard = self._on_arrays(self.kept.copy or function, columns)
+            with self._kept.in_use() as function, self.reader.calling():
+                scout = self._kept.image.copy if self._kept.is_faithful else function
+                values, guard = self._on_arrays(scout, columns)
             self.reader.is_wary |= guard.loses_digits
             if values is not None and guard.is_sound:
                 odd = _odd(values)

@@ -20,7 +20,7 @@ import numpy as np
 
 from ruscompile.errors import FunctionError, RemovableGapError
 from ruscompile.functions.values.arguments import Argument, Columns
-from ruscompile.functions.values.copying import image_of
+from ruscompile.functions.values.copying import Image, image_of
 from ruscompile.functions.values.guarded import Guard
 from ruscompile.functions.values.watching import Route, filtered_warnings
 
@@ -48,26 +48,17 @@ class Reader:
         self.is_wary, self.has_seen_numpy_ints = True, False
 
     @functools.cached_property
-    def _scout(self) -> tuple[Any, Any]:
-        """An Image and a copy, which take the trial calls so that the user's state does not."""
+    def scout(self) -> Image:
+        """Its copy takes the trial calls, so that the user's state does not."""
         return image_of(self._original)
-
-    @property
-    def scout(self) -> Function:
-        return self._scout[1] or self._original
 
     @functools.cached_property
     def tests_types(self) -> bool:
-        return not self._scout[0] or self._scout[0].refers_to(isinstance, type, hasattr)
-
-    @functools.cached_property
-    def _has_invert(self) -> bool:
-        return not self._scout[0] or self._scout[0].has_opcode("UNARY_INVERT")
+        return self.scout.refers_to(isinstance, type, hasattr)
 
     @functools.cached_property
     def _gives_numpy_ints(self) -> bool:
-        is_whole = any(argument.is_whole for argument in self._arguments)
-        return is_whole and (not self._scout[0] or self._scout[0].may_use_numpy)
+        return any(argument.is_whole for argument in self._arguments) and self.scout.may_use_numpy
 
     @contextlib.contextmanager
     def calling(self) -> Iterator[None]:
@@ -104,10 +95,10 @@ class Reader:
                 value = _number(value)
         except Exception as failure:
             return self._as_numpy(function, point, failure)
-        if not (self._has_invert or (self.is_wary and self._gives_numpy_ints)):
+        if not (self.scout.has_invert or (self.is_wary and self._gives_numpy_ints)):
             return value
         with contextlib.suppress(FunctionError):
-            if self._reread(self.scout, point, value) is value:
+            if self._reread(self.scout.copy, point, value) is value:
                 return value
         return self._reread(function, point, value)
 
@@ -160,7 +151,7 @@ class Reader:
 
     def _reread(self, function: Function, point: Point, plain: complex) -> complex:
         """`plain` itself, or else the value that code written for NumPy must have meant."""
-        if self._has_invert:
+        if self.scout.has_invert:
             # In Python, ~True is -2 and ~False is -1. As a mask for NumPy, only "not" makes sense.
             logical, guard = _guarded(function, point)
             if not guard.loses_digits and _differs(plain, logical):
