@@ -316,6 +316,17 @@ def f(x):
 ## vectorize
 f = np.vectorize(lambda x: bump(x, K) if x > K - 2 * W else 0)
 
+## vectorize with a type
+f = np.vectorize(lambda x: bump(x, K), otypes=[float])
+
+## objects that lead back to themselves
+class Node: ...
+node = Node()
+node.at, node.links = K, {1: node}
+node.links[2] = (node.links,)
+f = lambda x: bump(x, node.links[2][0][1].at)
+change = lambda: setattr(node, "at", ELSEWHERE)
+
 ## scipy
 f = lambda x: bump(x, K) + stats.norm.cdf(x, K, W) / 9 + special.erf((x - K) / W) / 9
 

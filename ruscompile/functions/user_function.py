@@ -67,10 +67,10 @@ class UserFunction:
             if isinstance(failure.__cause__, NameError):
                 raise
         values.list_if_few()
-        self._trace = found and faithful_trace(found, values)
-        if found and not self._trace:  # the checks may have filled a cache on a rare path
-            found = trace(values.reader, function, arguments)
-            self._trace = found and faithful_trace(found, values)
+        self._trace = faithful_trace(found, values) if found else None
+        # The checks may have filled a cache on a rare path, so a second trace can do better.
+        if found and not self._trace and (found := trace(values.reader, function, arguments)):
+            self._trace = faithful_trace(found, values)
         values.freeze(is_traced=self._trace is not None)
         self._frozen = values
 

@@ -50,7 +50,10 @@ class Enclosure(NDArrayOperatorsMixin):
             self._settle(*interval)
 
     def _settle(self, low: Any, high: Any) -> None:
-        """Let the model and the interval each improve the other."""
+        """Let the model and the interval each improve the other. At order 0 there is no model."""
+        if not self.basis.order:
+            self.low, self.high, self.rest = low, high, np.inf
+            return
         self.basis.work += 20 * len(self.centre)
         rounding = ROUNDING * (np.abs(self.centre) + self.variation)
         self.rest = self.rest + rounding
@@ -156,6 +159,8 @@ class Enclosure(NDArrayOperatorsMixin):
             interval = at_corners(np.multiply, self, other)
             if self is other:
                 interval = np.maximum(interval[0], 0), interval[1]
+            if not self.basis.order:
+                return self.within(*interval)
         mine, theirs = self.sizes[1:].sum(axis=0), other.sizes[1:].sum(axis=0)
         rest = (
             self.basis.dropped(self.sizes, other.sizes)
@@ -185,6 +190,8 @@ class Enclosure(NDArrayOperatorsMixin):
 
         `next_bound` bounds the following coefficient anywhere within `radius` of the centre.
         """
+        if not self.basis.order:
+            return self.within(*interval)
         slope = coefficients[1]
         polynomial = self.polynomial * slope
         polynomial[0] = coefficients[0]

@@ -70,8 +70,6 @@ def where(condition: Enclosure, yes: Enclosure, no: Enclosure) -> Enclosure:
         first = None if first is None else np.where(sometimes, first, 0.0) * share
         return added(first, None if second is None else np.where(always, 0.0, second) * (1 - share))
 
-    gap = yes - no
-    rest = pick(yes.rest, no.rest, (yes.rest + no.rest + np.abs(gap.centre) + gap.radius) / 2)
     interval = None
     if yes.is_real and no.is_real:
         undefined = _undefined(condition)
@@ -79,6 +77,10 @@ def where(condition: Enclosure, yes: Enclosure, no: Enclosure) -> Enclosure:
             pick(yes.low, no.low, np.minimum(yes.low, no.low)) + undefined,
             pick(yes.high, no.high, np.maximum(yes.high, no.high)) + undefined,
         )
+        if not yes.basis.order:
+            return yes.within(*interval)
+    gap = yes - no
+    rest = pick(yes.rest, no.rest, (yes.rest + no.rest + np.abs(gap.centre) + gap.radius) / 2)
     polynomial, bits = rows(yes.polynomial, no.polynomial), rows(yes.bits, no.bits)
     return Enclosure(yes.basis, polynomial, bits, rest, interval)
 

@@ -13,22 +13,22 @@ from typing import Any
 
 import numpy as np
 
-from ruscompile.functions.tracing.enclosing import Ranges
-from ruscompile.functions.tracing.paths import Candidate
-from ruscompile.functions.tracing.terms import Term, TracedFunction, evaluated
+from ruscompile.functions.tracing.enclosing import on_cells
+from ruscompile.functions.tracing.paths import Paths
+from ruscompile.functions.tracing.terms import Term, TracedFunction, at_points
 from ruscompile.functions.values.arguments import Argument, Columns, chosen
 from ruscompile.functions.values.frozen import Values
 
 _FIRST_CUTS, _CUTS = 9, 4  # halvings in the first round, and in each later one
 _PLACES = 2.0**40  # on an argument that has no steps of its own
 _MOST_CELLS, _MOST_ALIKE, _STEEPEST = 128, 8, 64  # that are cut further after a round
-_MOST_WORK = 20_000  # rounds times terms: a few seconds
-_MOST_POINTS = 2048  # of each sort
+_MOST_WORK = 20_000  # rounds times terms: a second or two
+_MOST_POINTS, _ALWAYS_WATCHED = 2048, 32  # of each sort, and of those on paths
 
 
-def faithful_trace(candidate: Candidate, values: Values) -> TracedFunction | None:
+def faithful_trace(paths: Paths, values: Values) -> TracedFunction | None:
     """The trace, if it gives f's values and has seen all the code that f runs to get them."""
-    function = candidate.function
+    function = paths.function
 
     def is_right(points: Columns) -> bool:
         return values.accepts(function(*points), points)
@@ -39,47 +39,50 @@ def faithful_trace(candidate: Candidate, values: Values) -> TracedFunction | Non
         if values.listed:
             return function if is_right(values.listed) else None
         with np.errstate(all="ignore"):
-            on_paths, others = _telling_points(candidate, values.domain.arguments, values.examples)
+            on_paths, others = _telling_points(paths, values.domain.arguments, values.examples)
         on_paths = chosen(on_paths, np.isfinite(function(*on_paths)))
         if not (is_right(on_paths) and is_right(chosen(others, np.isfinite(function(*others))))):
             return None
     except (ArithmeticError, TypeError, ValueError):  # a ufunc that does not take floats
         return None
-    # Code that only the real f runs may hold a payoff of which the trace has no hint.
-    return function if candidate.covers(values.routes(values.function, on_paths)) else None
+    # Code that only the real f runs may hold a payoff of which the trace has no hint. Watching f is
+    # slow, but up to that code it forks as the trace does, so one point serves for each way.
+    ways = _answers([*paths.forks], on_paths)
+    watched = {*range(len(ways))[:_ALWAYS_WATCHED], *map(ways.index, set(ways))}
+    routes = values.reader.routes(values.function, chosen(on_paths, sorted(watched)))
+    return function if paths.covers(routes) else None
 
 
 def _telling_points(
-    candidate: Candidate, arguments: Sequence[Argument], examples: Columns
+    paths: Paths, arguments: Sequence[Argument], examples: Columns
 ) -> tuple[Columns, Columns]:
     """A point for each combination of answers, and the corners of cells that were cut further."""
     start, step, last = np.array([*map(_axis, arguments, examples)]).T[:, :, None]
-    tests = [test for term in candidate.terms for test in _tests_in(term)]
-    watched = [*candidate.terms[:: len(candidate.terms) // _STEEPEST + 1], candidate.function.root]
+    terms = [*paths.recorder.terms.values()]  # all that f computed, even if the result omits it
+    tests = [test for term in terms for test in _tests_in(term)]
+    watched = [*terms[:: len(terms) // _STEEPEST + 1], paths.function.root]
     low, high, random = 0 * last, last, np.random.default_rng(0)
     on_paths: dict[bytes, Any] = {}
     others = []
-    for turn in range(_MOST_WORK // len(candidate.terms)):
+    for turn in range(max(_MOST_WORK // len(terms), 1)):
         for _ in range(_CUTS if turn else _FIRST_CUTS):
             low, high = _halves(low, high, last)
         corners = start + step * np.hstack([low, high])
-        found = evaluated(tests, list(corners))
-        answers = np.array([np.nan_to_num(found[t] + 0 * corners[0], nan=2) for t in tests])
-        for point, key in zip(corners.T, _keys(answers, len(corners.T)), strict=True):
+        for key, point in zip(_answers(tests, list(corners)), corners.T, strict=True):
             on_paths.setdefault(key, point)
 
-        ranges = Ranges([*zip(start + step * low, start + step * high, strict=True)])
+        cells = on_cells([*zip(start + step * low, start + step * high, strict=True)])
         can_cut = (low < high).any(axis=0)
-        spans = np.array([np.ptp(ranges.on_cells(term), axis=0) for term in watched])
+        spans = np.array([cells[term].high - cells[term].low for term in watched])
         steepest = np.unique((np.nan_to_num(spans) * can_cut).argmax(axis=1))
-        ends = np.array([ranges.on_cells(test) for test in tests]).reshape(-1, 2, len(can_cut))
+        ends = np.array([(cells[t].low, cells[t].high) for t in tests]).reshape(-1, 2, len(can_cut))
         is_open = ends[:, 0] != ends[:, 1]
         alike: dict[bytes, list[int]] = {}
-        keys = _keys(np.where(is_open, 2, ends[:, 0]), len(can_cut))
+        keys = [*map(bytes, np.where(is_open, 2, ends[:, 0]).T.astype(np.int8))]
         for cell in random.permutation(np.flatnonzero(is_open.any(axis=0) & can_cut)):
             alike.setdefault(keys[cell], []).append(cell)
         # Each kind of cell takes its turn, so that a common one cannot crowd out a rare one.
-        turns = [cells[n] for n in range(_MOST_ALIKE) for cells in alike.values() if cells[n:]]
+        turns = [kind[n] for n in range(_MOST_ALIKE) for kind in alike.values() if kind[n:]]
         visited = np.array([*steepest, *turns[: len(alike)]], dtype=int)
         others += [*corners.T[visited], *corners.T[visited + len(can_cut)]]
         kept = np.unique([*steepest, *turns[:_MOST_CELLS]])
@@ -121,5 +124,9 @@ def _halves(low: Any, high: Any, last: Any) -> tuple[Any, Any]:
     return np.hstack([low, upper_low[:, has_two]]), np.hstack([lower_high, high[:, has_two]])
 
 
-def _keys(answers: Any, count: int) -> list[bytes]:
-    return [row.tobytes() for row in answers.reshape(-1, count).T.astype(np.int8)]
+def _answers(tests: list[Term], columns: Columns) -> list[bytes]:
+    """For each point, which of the tests are false, true or unknown there."""
+    found, answers = at_points(columns), np.zeros((len(columns[0]), len(tests)), np.int8)
+    for place, test in enumerate(tests):
+        answers[:, place] = (found[test] != 0) * (1 + (found[test] != found[test]))
+    return [row.tobytes() for row in answers]

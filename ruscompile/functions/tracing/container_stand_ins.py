@@ -17,7 +17,7 @@ _MOST_KEYS = 48  # of a set or a dict that is searched one key at a time
 
 def indexable(value: Any, copy_of: Callable[[Any], Any]) -> Any:
     """The same numbers in a container that takes a Symbol, or `value` if they are not numbers."""
-    kind = type(value)
+    kind: Any = type(value)
     if kind is np.ndarray:
         is_table = value.ndim == 1 and value.dtype in (np.float64, np.int64)
         return value.copy().view(_taking_symbols(kind)) if is_table else value

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
-import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,10 +17,10 @@ from ruscompile.functions.enclosures.enclosure import (
     outward,
 )
 from ruscompile.functions.enclosures.rules import taylor_basis
-from ruscompile.functions.tracing.terms import Term, TracedFunction, in_order
+from ruscompile.functions.tracing.terms import Results, Term, TracedFunction, in_order
+from ruscompile.functions.values.arguments import Argument
 
 _BELOW, _ABOVE = {np.less, np.less_equal}, {np.greater, np.greater_equal}
-_tables: weakref.WeakKeyDictionary[Term, step_rules.Table] = weakref.WeakKeyDictionary()
 
 
 def enclose(trace: TracedFunction | None, arguments: Sequence[Any]) -> Enclosure:
@@ -35,39 +35,33 @@ def enclose(trace: TracedFunction | None, arguments: Sequence[Any]) -> Enclosure
             args = [found[arg] for arg in term.args]
             if term.op == "where":
                 args[1:] = (_branch(term, side, found, inputs) for side in (1, 2))
-            found[term] = _enclosed(term, args, inputs)
+            found[term] = _enclosed(inputs, term, args)
     return found[trace.root]
 
 
-class Ranges:
-    """Bounds on terms, while each argument stays within its (low, high). They may be NaN.
+def on_cells(ends: Sequence[tuple[Any, Any]]) -> Results:
+    """A plain interval for each term, while each argument stays within its (low, high).
 
-    The ends are numbers, or arrays with an entry for each of many cells.
+    The ends are arrays with an entry for each cell. An interval may be NaN.
     """
-
-    def __init__(self, ranges: Sequence[tuple[Any, Any]]) -> None:
-        cell = Enclosure(taylor_basis(1, 1), np.zeros((1, np.size(ranges[0][0]))))
-        with np.errstate(all="ignore"):
-            self._inputs = [cell.between(low + 0.0, high + 0.0) for low, high in ranges]
-        self._unknown = cell.like(math.nan)
-        self._found: dict[Term, Enclosure] = {}
-
-    def __call__(self, root: Term) -> tuple[float, float]:
-        low, high = self.on_cells(root)
-        return float(low[0]), float(high[0])
-
-    def on_cells(self, root: Term) -> tuple[Any, Any]:
-        for term in in_order(root, self._found):
-            try:
-                with np.errstate(all="ignore"):
-                    args = [self._found[arg] for arg in term.args]
-                    self._found[term] = _enclosed(term, args, self._inputs)
-            except NotEnclosableError:
-                self._found[term] = self._unknown
-        return self._found[root].low, self._found[root].high
+    cell = Enclosure(taylor_basis(1, 0), np.zeros((1, len(ends[0][0]))))
+    return Results(functools.partial(_or_unknown, [cell.between(*pair) for pair in ends]))
 
 
-def _enclosed(term: Term, args: list[Enclosure], inputs: list[Enclosure]) -> Enclosure:
+def ranges(arguments: Sequence[Argument]) -> Callable[[Term], tuple[float, float]]:
+    """Bounds on a term over the whole domain."""
+    found = on_cells([(np.array([a.low], float), np.array([a.high], float)) for a in arguments])
+    return lambda term: (found[term].low.item(), found[term].high.item())
+
+
+def _or_unknown(inputs: list[Enclosure], term: Term, args: list[Enclosure]) -> Enclosure:
+    try:
+        return _enclosed(inputs, term, args)
+    except NotEnclosableError:
+        return inputs[0].like(math.nan)
+
+
+def _enclosed(inputs: list[Enclosure], term: Term, args: list[Enclosure]) -> Enclosure:
     if term.op == "argument":
         return inputs[term.value]
     if term.op == "where":
@@ -76,10 +70,9 @@ def _enclosed(term: Term, args: list[Enclosure], inputs: list[Enclosure]) -> Enc
         undefined = sum(0 * (arg.low + arg.high) for arg in args[1:])
         return args[0].within(args[0].low + undefined, args[0].high + undefined)
     if term.op == "lookup":
-        return step_rules.lookup(args[0], term.value, _table(term, term.value))
+        return step_rules.lookup(args[0], term.value, term.table)
     if term.op == "interp":
-        places, values = term.value
-        return step_rules.interpolate(args[0], places, values, _table(term, values))
+        return step_rules.interpolate(args[0], term.value[0], term.value[1], term.table)
     found = inputs[0].like(float(term.value)) if term.op == "constant" else term.op(*args)
     if term.kind is not int:
         return found
@@ -89,15 +82,7 @@ def _enclosed(term: Term, args: list[Enclosure], inputs: list[Enclosure]) -> Enc
     return found.within(np.ceil(low), np.floor(high))
 
 
-def _table(term: Term, entries: Any) -> step_rules.Table:
-    if term not in _tables:
-        _tables[term] = step_rules.Table(entries)
-    return _tables[term]
-
-
-def _branch(
-    choice: Term, side: int, found: dict[Term, Enclosure], inputs: list[Enclosure]
-) -> Enclosure:
+def _branch(choice: Term, side: int, found: dict[Term, Any], inputs: list[Enclosure]) -> Enclosure:
     """One branch of a `where`, on just the part of each cell in which it is chosen.
 
     In `where(v > c, sqrt(v - c), 0)`, a cell that holds c would else look undefined however small
@@ -114,7 +99,7 @@ def _branch(
         value = found[term]
         if any(arg in narrowed for arg in term.args):
             args = [narrowed.get(arg, found[arg]) for arg in term.args]
-            value = narrowed[term] = _enclosed(term, args, inputs)
+            value = narrowed[term] = _enclosed(inputs, term, args)
         if term.op is np.subtract and {*term.args} == {small, large}:
             limits[term] = (0.0, np.inf) if term.args[0] is large else (-np.inf, 0.0)
         if term in limits and term.op != "constant":

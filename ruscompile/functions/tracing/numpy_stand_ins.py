@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ruscompile.functions.tracing.symbols import Recorder, Symbol
+from ruscompile.functions.tracing.symbols import Symbol
 
 
-def recorder_of(*values: Any) -> Recorder | None:
+def recorder_of(*values: Any) -> Any:
+    """The Recorder of a Symbol among them, or None."""
     for value in values:
         if type(value) is Symbol:
             return value.recorder

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ruscompile.functions.enclosures.enclosure import Enclosure
-from ruscompile.functions.tracing.enclosing import Ranges, enclose
+from ruscompile.functions.tracing.enclosing import enclose, ranges
 from ruscompile.functions.tracing.terms import Term, TracedFunction, in_order
 from ruscompile.functions.values.arguments import Argument, Columns, chosen
 
@@ -25,8 +25,7 @@ def separate(
     trace: TracedFunction, arguments: Sequence[Argument], f: Callable[..., Any], examples: Columns
 ) -> list[tuple[list[int], Callable[..., Any]]]:
     """(its arguments, the function) for each summand, or nothing if f does not split."""
-    ranges = Ranges([(argument.low, argument.high) for argument in arguments])
-    if len(arguments) < 2 or not math.isfinite(sum(ranges(trace.root))):
+    if len(arguments) < 2 or not math.isfinite(sum(ranges(arguments)(trace.root))):
         return []
     groups: dict[frozenset[int], Term] = {}
     for term, weight in _weighted_terms(trace.root):

@@ -105,7 +105,6 @@ def _math_function(name: str) -> Callable[..., Any]:
             log = _math_function("log")
             return log(args[0]) / log(args[1])
         recorder = recorder_of(*args)
-        assert recorder
         op = _special(_IN_SCIPY[name]) if name in _IN_SCIPY else getattr(np, name)
         if len(args) != op.nin:
             recorder.give_up()
@@ -150,14 +149,6 @@ def _extreme(real: Any, wins: Callable[[Any, Any], Any], ufunc: Any) -> Callable
     return traced
 
 
-def _give_up(*args: Any) -> None:
-    next(arg for arg in args if type(arg) is Symbol).recorder.give_up()
-
-
-def _on_complex_symbols(z: Any) -> Any:
-    return np.exp(z) if type(z) is ComplexSymbol else cmath.exp(z)
-
-
 @functools.cache
 def _replacements() -> dict[int, Any]:
     numbers = {
@@ -177,11 +168,11 @@ def _replacements() -> dict[int, Any]:
         math.isclose: lambda a, b, rel_tol=1e-9, abs_tol=0.0: (
             abs(a - b) <= table[max](rel_tol * abs(a), rel_tol * abs(b), abs_tol)
         ),
-        cmath.exp: _on_complex_symbols,
+        cmath.exp: lambda z: np.exp(z) if type(z) is ComplexSymbol else cmath.exp(z),
         math.fsum: lambda values: sum(values, 0.0),
     }
     for of_identity in (id, operator.is_, operator.is_not):
-        table[of_identity] = on_symbols(of_identity, _give_up)
+        table[of_identity] = on_symbols(of_identity, lambda *args: recorder_of(*args).give_up())
     for name in (*_SAME_IN_NUMPY.split(), *_IN_SCIPY):
         table[getattr(math, name)] = _math_function(name)
     for name in ("floor", "ceil", "trunc"):

@@ -52,7 +52,8 @@ class Recorder:
         has_real_booleans: bool,
     ) -> None:
         self.range_of, self.array_functions = range_of, array_functions
-        self.has_real_booleans, self.has_failed = has_real_booleans, False
+        self.has_real_booleans = has_real_booleans
+        self.has_failed = self.needs_real_booleans = False
         self.is_numpy_strict = False  # f made NumPy raise an exception in place of a warning
         self.terms: dict[Any, Term] = {}
         self.start(())

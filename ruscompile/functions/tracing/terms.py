@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ruscompile.functions.enclosures.enclosure import EXACT_INTEGERS
+from ruscompile.functions.enclosures.step_rules import Table
 
 COMPARISONS = {np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal}
 BITWISE = {np.bitwise_and, np.bitwise_or, np.bitwise_xor, np.left_shift, np.right_shift}
@@ -42,6 +43,10 @@ class Term:
     kind: type = float
     value: Any = None
     is_rough: bool = False
+
+    @functools.cached_property
+    def table(self) -> Table:
+        return Table(self.value if self.op == "lookup" else self.value[1])
 
 
 @dataclass(frozen=True)
@@ -78,19 +83,25 @@ class TracedFunction:
         values = np.empty(columns[0].shape)
         for start in range(0, len(values), _CHUNK):
             part = slice(start, start + _CHUNK)
-            found = evaluated(self.order, [column[part] for column in columns])
-            values[part] = _floats(found[self.root])
+            values[part] = _floats(at_points([column[part] for column in columns])[self.root])
         return values
 
 
-def evaluated(terms: Sequence[Term], columns: Sequence[Any]) -> dict[Term, Any]:
-    """The values of `terms`, and of all that they need."""
-    found: dict[Term, Any] = {}
-    with np.errstate(all="ignore"):
-        for root in terms:
-            for term in in_order(root, found):
-                found[term] = _value(term, [found[arg] for arg in term.args], columns)
-    return found
+class Results(dict[Term, Any]):
+    """For each term, `rule(term, the results for its args)`, worked out when it is first needed."""
+
+    def __init__(self, rule: Callable[[Term, list[Any]], Any]) -> None:
+        self._rule = rule
+
+    def __missing__(self, root: Term) -> Any:
+        with np.errstate(all="ignore"):
+            for term in in_order(root, self):
+                self[term] = self._rule(term, [self[arg] for arg in term.args])
+        return self[root]
+
+
+def at_points(columns: Sequence[Any]) -> Results:
+    return Results(functools.partial(_value, columns))
 
 
 def in_order(root: Term, known: Container[Term] = ()) -> list[Term]:
@@ -106,7 +117,7 @@ def in_order(root: Term, known: Container[Term] = ()) -> list[Term]:
     return list(done)
 
 
-def _value(term: Term, args: list[Any], columns: Sequence[Any]) -> Any:
+def _value(columns: Sequence[Any], term: Term, args: list[Any]) -> Any:
     """Values are floats, apart from integers beyond 2^53, which are kept exact as objects."""
     op = term.op
     if op == "argument":

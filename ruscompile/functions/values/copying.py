@@ -173,6 +173,8 @@ class Image:
             made = self._filled(value, cache(self._of(value.__wrapped__)))
             _cache_of(made).update(self._of([*_entries(value).items()]))
             return made
+        if kind is np.vectorize:  # its cache of ufuncs would still call the original function
+            return self._filled(value, object.__new__(kind), vars(value) | {"_ufunc": {}})
         if isinstance(value, type):
             return self._class(value)
         others = {base.__module__ for base in kind.__mro__[:-1] if not self._is_users(base)}

@@ -80,9 +80,6 @@ class Values:
         self.examples = [*map(np.append, self.examples, chosen(columns, wrong))]
         return not len(wrong)
 
-    def routes(self, function: Function, columns: Columns) -> list[Route]:
-        return [self.reader.route(function, point) for point in self.reader.points(columns)]
-
     def _lines_per_call(self) -> float:
         """The cost of a value, in lines of Python. Unlike a time, it is the same in every run."""
         points = self.reader.points(chosen(self.examples, slice(_ROUTES)))
@@ -102,14 +99,14 @@ class Values:
         reader, wanted = self.reader, self.now(self.examples)
         self._witnesses = chosen(self.examples, np.isfinite(wanted))
         few = chosen(self._witnesses, slice(0 if self.listed else _ROUTES))
-        routes = self.routes(self.function, few)
+        routes = reader.routes(self.function, few)
         reader.is_wary = reader.has_seen_numpy_ints or any(map(reader.may_cut, routes))
         if not (self.listed or is_traced):
             self._try_arrays(routes)
             self.lines_per_call = 0 if self.uses_arrays else self._lines_per_call()
         self._kept = kept = Kept(self.function, self.name)
         copy, places = kept.image.copy, [route.places for route in routes]
-        if self._change(copy) or places != [route.places for route in self.routes(copy, few)]:
+        if self._change(copy) or places != [route.places for route in reader.routes(copy, few)]:
             kept.is_faithful = False
             with kept.in_use() as original:
                 self.refusal = self._change(original)

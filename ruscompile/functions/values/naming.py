@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import contextlib
 import functools
 import linecache
 import re
@@ -66,16 +67,10 @@ def _lambda_source(function: types.FunctionType) -> str:
     text = min(map(ast.unparse, found), key=len)
     # Lambdas that are made in a loop differ only in the numbers that they captured.
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-        if _is_number_in(cell) and re.search(rf"\b{name}\b", text):
-            text += f" [{name}={_short(cell.cell_contents)}]"
+        with contextlib.suppress(ValueError):  # the cell may still be empty
+            if isinstance(cell.cell_contents, int | float) and re.search(rf"\b{name}\b", text):
+                text += f" [{name}={_short(cell.cell_contents)}]"
     return text
-
-
-def _is_number_in(cell: types.CellType) -> bool:
-    try:
-        return isinstance(cell.cell_contents, int | float)
-    except ValueError:
-        return False
 
 
 @functools.lru_cache(maxsize=4)

@@ -33,6 +33,10 @@ _CUTTING = {inspect.unwrap(f).__code__ for f in (np.zeros_like, np.ones_like, np
 _RELATIVE_ROUNDING, _ABSOLUTE_ROUNDING = 1e-13, 2e-14
 # A gap is removable if f is this level on both sides of it. Any nearer, and 0/0 loses its digits.
 _BESIDE_A_GAP, _LEVEL = 1e-5, 1e-3
+_ADVICE_AT_ZERO = (  # where the usual cause of a refusal is the 1/λ of a linear solver
+    ". If it divides by 0, use reciprocal(x), which is 0 there: "
+    "approximate(np.arcsin, reciprocal(x)) stands for np.arcsin(1 / x)"
+)
 
 
 class Reader:
@@ -88,7 +92,7 @@ class Reader:
     def value(self, function: Function, point: Point) -> complex:
         """The value at one point, which need be neither real nor finite."""
         try:
-            if self.largest_int < math.inf and self.is_too_large(point):
+            if self.largest_int < math.inf and not self._is_in_reach(point):
                 raise OverflowError("an integer power has too many digits to compute")
             value = function(*point)
             if type(value) is not float:
@@ -102,13 +106,13 @@ class Reader:
                 return value
         return self._reread(function, point, value)
 
-    def is_too_large(self, point: Point) -> bool:
-        return max(map(abs, point)) > self.largest_int
+    def _is_in_reach(self, point: Point) -> bool:
+        return max(map(abs, point)) <= self.largest_int
 
-    def route(self, function: Function, point: Point) -> Route:
-        """Only for a point where f was called before, so that its caches are warm."""
+    def routes(self, function: Function, columns: Columns) -> list[Route]:
+        """Only for points where f was called before, so that its caches are warm."""
         with self.calling():
-            return Route(function, () if self.is_too_large(point) else point)  # () fails at once
+            return [Route(function, at) for at in self.points(columns) if self._is_in_reach(at)]
 
     def may_cut(self, route: Route) -> bool:
         return self._gives_numpy_ints and not _CUTTING.isdisjoint(route.entered)
@@ -128,17 +132,16 @@ class Reader:
                 return value
         else:
             # Some code takes a NumPy scalar but no array. An inner goal may give a table's index.
-            for form in [] if self.is_too_large(point) else ([*map(np.float64, floats)], ints):
+            for form in ([*map(np.float64, floats)], ints) if self._is_in_reach(point) else []:
                 if (value := _attempt(function, form)) is not None:
                     return value
         frames = [(f.f_code.co_filename, n) for f, n in traceback.walk_tb(failure.__traceback__)]
         line = next((f" ({file}, line {n})" for file, n in frames if file != __file__), "")
+        advice = _ADVICE_AT_ZERO if 0 in point and isinstance(failure, ZeroDivisionError) else ""
         raise FunctionError(
             f"the function{line} fails at {self.place(point)} with "
             f"{type(failure).__name__}: {failure}. It must take {len(point)} number(s) and "
-            "give one real number, on the whole domain"
-            + _advice_at(point)
-            * isinstance(failure, ZeroDivisionError)
+            f"give one real number, on the whole domain{advice}"
         ) from failure
 
     def _not_real(self, function: Function, point: Point, value: complex) -> FunctionError:
@@ -146,7 +149,7 @@ class Reader:
         return (RemovableGapError if is_gap else FunctionError)(
             f"the function is {value if value.imag else value.real} at {self.place(point)}: it "
             "must be finite and real on the whole domain. Narrow the domain, or define it there"
-            + _advice_at(point)
+            + (_ADVICE_AT_ZERO if 0 in point else "")
         )
 
     def _reread(self, function: Function, point: Point, plain: complex) -> complex:
@@ -242,13 +245,3 @@ def _as_plain(column: Any, argument: Argument) -> list[float]:
     if (column == np.rint(column)).all() and np.abs(column).max(initial=0) < 2.0**62:
         return column.astype(np.int64).tolist()
     return [int(value) if value.is_integer() else value for value in column.tolist()]
-
-
-def _advice_at(point: Point) -> str:
-    """More for a refusal at 0, whose usual cause is the 1/λ of a linear solver."""
-    if 0 not in point:
-        return ""
-    return (
-        ". If it divides by 0, use reciprocal(x), which is 0 there: "
-        "approximate(np.arcsin, reciprocal(x)) stands for np.arcsin(1 / x)"
-    )
