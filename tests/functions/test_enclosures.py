@@ -68,3 +68,19 @@ def test_a_rule_holds_every_value_and_is_tight_on_small_cells(function, arity, o
     assert (holds | np.isinf(values))[:, claims].all()
     is_small = claims & (found[0][0].radius + found[1][0].radius < 3e-3)
     assert np.median((result.rest + 0 * result.low)[is_small]) < 1e-7
+
+
+@pytest.mark.parametrize(
+    ("function", "arity"), [*((f, 1) for f in OF_ONE[:-2]), *((f, 2) for f in OF_TWO)]
+)
+def test_at_order_0_the_interval_alone_holds_every_value(function, arity):
+    found = operands(2)[0][:arity]
+    cell = Enclosure(taylor_basis(1, 0), np.zeros((1, CELLS)))
+    with np.errstate(all="ignore"):
+        result = function(*(cell.between(v.min(axis=0), v.max(axis=0)) for _, v in found))
+        values = 1.0 * function(*(values for _, values in found))
+        claims = np.isfinite(result.low + result.high)
+        slack = 1e-13 * (1 + np.abs(values))
+        holds = (result.low - slack <= values) & (values <= result.high + slack)
+    assert claims.mean() > 0.1  # logit is defined on only a sixth of the range
+    assert holds[:, claims].all()

@@ -20,6 +20,7 @@ class Monomials:
     """Those in `variables` variables up to the degree `order`, the lowest degrees first.
 
     `rules` say how each of NumPy's functions acts on the Enclosures that use this basis.
+    At order 0 those are plain intervals of real numbers, which are far quicker.
     """
 
     def __init__(self, variables: int, order: int, rules: Mapping[Any, Callable[..., Any]]) -> None:
