@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ruscompile.export.wiring import Placed, Wiring
+from ruscompile.export.wiring import own_steps
 from ruscompile.ir.steps import Bit, Block, Branch, Call, If, Measure, Step, Toss, blocks_run
 
 
@@ -15,29 +15,26 @@ class BitPlaces:
     reuse theirs. `size` is the length of the register.
     """
 
-    def __init__(self, wiring: Wiring) -> None:
-        self._wiring = wiring
-        self._lasting = {bit: place for place, bit in enumerate(self._read_elsewhere())}
+    def __init__(self, root: Block) -> None:
+        self._lasting = {bit: place for place, bit in enumerate(_read_elsewhere(root))}
         self._places: dict[Block, dict[Bit, int]] = {}
         self._sizes: dict[Block, int] = {}
-        self.size = self._size(wiring.root)
+        self.size = self._size(root)
 
-    def of(self, placed: Placed) -> dict[Bit, int]:
+    def of(self, block: Block) -> dict[Bit, int]:
         """The place of each bit that the block's own steps measure or read."""
-        return self._places[placed.block]
+        return self._places[block]
 
-    def _size(self, placed: Placed) -> int:
+    def _size(self, block: Block) -> int:
         """How many places the block and its callees use. This also gives them their places."""
-        block = placed.block
         if block not in self._sizes:
-            steps = list(self._wiring.steps(placed))
-            inner = (self._size(Placed(s.block, on)) for s, on in steps if isinstance(s, Call))
+            steps = list(own_steps(block))
+            inner = (self._size(step.block) for step in steps if isinstance(step, Call))
             below = max(inner, default=len(self._lasting))
-            self._places[block] = self._allocate([step for step, _ in steps], below)
+            self._places[block] = self._allocate(steps, below)
             # A branch has read its bit before either side runs, so the sides may reuse that place.
-            branches = ((step, on) for step, on in steps if isinstance(step, Branch))
-            sides = [Placed(block, on) for step, on in branches for block in blocks_run(step)]
-            own = (self._places[block][bit] + 1 for bit in _measured([step for step, _ in steps]))
+            sides = [side for s in steps if isinstance(s, Branch) for side in blocks_run(s)]
+            own = (self._places[block][bit] + 1 for bit in _measured(steps))
             self._sizes[block] = max([below, *own, *map(self._size, sides)])
         return self._sizes[block]
 
@@ -57,20 +54,21 @@ class BitPlaces:
         rest = (bit for bit in own if bit not in places)
         return places | {bit: n for n, bit in enumerate(rest, max(below, len(places)))}
 
-    def _read_elsewhere(self) -> dict[Bit, None]:
-        """The bits that outlive the block that measures them, such as those of stored values."""
-        bits: dict[Bit, None] = {}
-        pending, seen = [self._wiring.root], {self._wiring.root.block}
-        while pending:
-            placed_steps = list(self._wiring.steps(pending.pop()))
-            own = _measured([step for step, _ in placed_steps])
-            for step, on in placed_steps:
-                if isinstance(step, If | Branch) and step.bit not in own:
-                    bits[step.bit] = None
-                called = [block for block in blocks_run(step) if block not in seen]
-                pending += [Placed(block, on) for block in called]
-                seen.update(called)
-        return bits
+
+def _read_elsewhere(root: Block) -> dict[Bit, None]:
+    """The bits that outlive the block that measures them, such as those of stored values."""
+    bits: dict[Bit, None] = {}
+    pending, seen = [root], {root}
+    while pending:
+        steps = list(own_steps(pending.pop()))
+        own = _measured(steps)
+        for step in steps:
+            if isinstance(step, If | Branch) and step.bit not in own:
+                bits[step.bit] = None
+            called = [block for block in blocks_run(step) if block not in seen]
+            pending += called
+            seen.update(called)
+    return bits
 
 
 def _measured(steps: Sequence[Step]) -> dict[Bit, None]:

@@ -93,7 +93,7 @@ class ControlFlow:
     """`root` is the whole circuit, and `bits` the number of classical bits that it needs."""
 
     def __init__(self, wiring: Wiring) -> None:
-        self._wiring, self._places = wiring, BitPlaces(wiring)
+        self._wiring, self._places = wiring, BitPlaces(wiring.root.block)
         self._routines: dict[Placed, Routine] = {}
         self.bits = self._places.size
         self.root = self._routine(wiring.root)
@@ -105,7 +105,7 @@ class ControlFlow:
 
     def _statements(self, placed: Placed) -> Iterator[Statement]:
         """Neighbouring steps that wait for the same bit share one `if`."""
-        places = self._places.of(placed)
+        places = self._places.of(placed.block)
         for bit, group in itertools.groupby(self._wiring.steps(placed), _condition):
             statements = tuple(self._statement(step, on, places) for step, on in group)
             yield from statements if bit is None else [IfElse(places[bit], Routine(statements))]
@@ -130,7 +130,7 @@ class ControlFlow:
         if not step.block.loop:
             return body if step.times == 1 else Counted(step.times, body)
         flag, ancilla = loop_flag(called)
-        loop = UntilZero(self._places.of(called)[flag], ancilla, body)
+        loop = UntilZero(self._places.of(step.block)[flag], ancilla, body)
         return loop if step.times == 1 else Counted(step.times, Routine((loop,)))
 
 
@@ -149,6 +149,8 @@ def children_first(root: Routine) -> list[Routine]:
 
 
 def _inside(statement: Statement) -> Iterable[Routine]:
+    if isinstance(statement, Instruction):
+        return ()
     if isinstance(statement, Routine):
         return [statement]
     return (part for part in statement if isinstance(part, Routine))

@@ -21,7 +21,7 @@ from ruscompile.export.control_flow import (
 )
 from ruscompile.export.spelling import comment, comments, number, one_qubit_gate
 from ruscompile.export.text_tree import SHARING_ADVICE, Nested, Text
-from ruscompile.export.wiring import Qubit, Wiring
+from ruscompile.export.wiring import Qubit, Wiring, meaning
 from ruscompile.ir.steps import Block, Gate, Query, Reset, Step
 
 _CONTROLLED = {("x", 1): "cx", ("x", 2): "ccx", ("z", 1): "cz"}
@@ -54,6 +54,7 @@ class _Printer:
     def __init__(self, flat: bool) -> None:
         self._flat = flat
         self._bodies: dict[Routine, _Printed] = {}
+        self._lines: dict[object, str] = {}
         self.words: dict[Block, str] = {}  # the name of each `gate` that the file defines
 
     def body(self, routine: Routine) -> _Printed:
@@ -67,6 +68,11 @@ class _Printer:
 
     def _parts(self, statement: Statement) -> list[str | Nested]:
         """The lines of a statement. One that holds no lowered block fits on a single line."""
+        if isinstance(statement, Instruction):
+            # A wide circuit repeats a few thousand lines very many times.
+            if (key := meaning(*statement)) not in self._lines:
+                self._lines[key] = _instruction(*statement)
+            return [self._lines[key]]
         match statement:
             case Routine(placed=placed) if placed and placed.block.is_word:
                 name = self.words.setdefault(placed.block, f"w{len(self.words)}")

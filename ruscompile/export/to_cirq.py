@@ -14,7 +14,7 @@ import cirq
 import sympy
 
 from ruscompile.errors import RuscompileError
-from ruscompile.export.wiring import Placed, Qubit, Wiring
+from ruscompile.export.wiring import Placed, Qubit, Wiring, meaning
 from ruscompile.ir.steps import (
     Bit,
     Block,
@@ -86,11 +86,11 @@ def to_cirq(
 ) -> cirq.Circuit:
     """`angles` gives an Angle a number, a sympy expression or a gate. The default is its symbol."""
     _make_room_to_recurse(_nesting(wiring.root.block, {}))
-    operations = _Builder(wiring, layout, angles or {}, key_prefix).body(wiring.root)
-    operations = operations or list(cirq.I.on_each(layout.qubits[:1]))
+    builder = _Builder(wiring, layout, angles or {}, key_prefix)
+    operations = builder.body(wiring.root) or list(cirq.I.on_each(layout.qubits[:1]))
     if wiring.phase:
         operations.append(cirq.global_phase_operation(cmath.exp(1j * wiring.phase)))
-    return cirq.Circuit.from_moments(*_moments(operations))
+    return cirq.Circuit.from_moments(*builder.moments(operations))
 
 
 def _make_room_to_recurse(nesting: int) -> None:
@@ -113,6 +113,16 @@ class _Builder:
         self._registers: dict[str, Any] = {"target": (layout.target,), "anc": layout.ancillas}
         self._registers |= {name: layout.registers[r.name] for r, name in wiring.inputs.items()}
         self._calls: dict[tuple[Placed, Guard], cirq.CircuitOperation] = {}
+        # Cirq is slow to make an operation, and a wide circuit repeats a few of them very often.
+        self._gates: dict[object, cirq.Operation] = {}
+        self._moments: dict[int, cirq.Moment] = {}
+
+    def moments(self, operations: list[cirq.Operation]) -> list[cirq.Moment]:
+        """One operation in each moment, so that Cirq cannot move a gate past a measurement."""
+        for operation in operations:
+            if id(operation) not in self._moments:
+                self._moments[id(operation)] = cirq.Moment.from_ops(operation)
+        return [self._moments[id(operation)] for operation in operations]
 
     def body(self, placed: Placed, guard: Guard = ()) -> list[cirq.Operation]:
         return list(self._guarded(placed, guard, 0))
@@ -129,7 +139,11 @@ class _Builder:
 
         tossed = set()
         for step, qubits in self._wiring.steps(placed):
-            if isinstance(step, Toss):
+            if isinstance(step, Gate):
+                if (key := (meaning(step, qubits), guard)) not in self._gates:
+                    self._gates[key] = guarded(self._operation(step, qubits))
+                yield self._gates[key]
+            elif isinstance(step, Toss):
                 (helper,) = self._qubits(qubits)
                 (*_, heads), (*_, tails) = self._sides(step.bit, guard, depth)
                 yield guarded(cirq.X.with_probability(float(step.chance)).on(helper))
@@ -175,7 +189,7 @@ class _Builder:
         on = self._qubits(qubits)
         match step:
             case Gate():
-                return _gate(step.name, len(on), step.radians).on(*on)
+                return cirq_gate(step.name, len(on), step.radians).on(*on)
             case Query(_, name, multiple):
                 return self._query(name, multiple, on[0])
             case Measure(_, bit):
@@ -197,7 +211,7 @@ class _Builder:
 
     def _call(self, placed: Placed, guard: Guard) -> cirq.CircuitOperation:
         if (placed, guard) not in self._calls:
-            block, moments = placed.block, _moments(self.body(placed, guard))
+            block, moments = placed.block, self.moments(self.body(placed, guard))
             # Not a BitMaskKeyCondition: Cirq inverts the sense of those when it rescopes keys.
             done = block.loop and sympy.Eq(
                 sympy.Symbol(self._keys[Bit(block.loop)]), 0, evaluate=False
@@ -238,18 +252,14 @@ def _calls_a_loop(block: Block) -> bool:
     return any(isinstance(step, Call) and step.block.loop for step in block.steps)
 
 
-def _moments(operations: list[cirq.Operation]) -> list[cirq.Moment]:
-    """One operation in each moment, so that Cirq cannot move a gate past a measurement."""
-    return [cirq.Moment.from_ops(operation) for operation in operations]
-
-
 def _inverted(given: cirq.Gate) -> cirq.Gate:
     opposite = cirq.inverse(given, None)
     return cirq.MatrixGate(cirq.unitary(given).conj().T) if opposite is None else opposite
 
 
 @functools.lru_cache(maxsize=1024)
-def _gate(name: str, size: int, radians: float) -> cirq.Gate:
+def cirq_gate(name: str, size: int, radians: float) -> cirq.Gate:
+    """The `Gate` of that name on `size` wires."""
     if name == "p":
         return cirq.ZPowGate(exponent=radians / math.pi)
     if name in ("rx", "rz"):

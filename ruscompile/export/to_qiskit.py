@@ -24,7 +24,7 @@ from ruscompile.export.control_flow import (
     UntilZero,
     children_first,
 )
-from ruscompile.export.wiring import Qubit, Wiring
+from ruscompile.export.wiring import Qubit, Wiring, meaning
 from ruscompile.ir.steps import ROTATIONS, Gate, Query, Reset
 from ruscompile.limits import MAX_QISKIT_OPERATIONS
 
@@ -68,7 +68,7 @@ class _Assembler:
         self._qubits = {Qubit(r.name, k): q for r in circuit.qregs for k, q in enumerate(r)}
         self._places = {bit: k for k, bit in enumerate([*circuit.qubits, *circuit.clbits])}
         self._instructions: dict[Routine, list[Any]] = {}
-        self._plain: dict[Instruction, Any] = {}
+        self._plain: dict[object, Any] = {}
 
     def instructions(self, routine: Routine) -> list[Any]:
         if routine not in self._instructions:
@@ -80,10 +80,10 @@ class _Assembler:
         bits = self._circuit.clbits
         match statement:
             case Instruction(step, on):
-                if statement not in self._plain:
+                if (key := meaning(step, on)) not in self._plain:
                     qubits = [self._qubits[qubit] for qubit in on]
-                    self._plain[statement] = qk.CircuitInstruction(_operation(step), qubits)
-                yield self._plain[statement]
+                    self._plain[key] = qk.CircuitInstruction(_operation(step), qubits)
+                yield self._plain[key]
             case Routine():
                 yield from self.instructions(statement)
             case Readout(qubit, bit):

@@ -6,12 +6,12 @@ behind each wire, and that depends on where the block is called.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
 from ruscompile.errors import RuscompileError
 from ruscompile.ir import Expr
-from ruscompile.ir.steps import Bit, Block, Branch, Call, Measure, Step, Toss, Wire
+from ruscompile.ir.steps import Bit, Block, Branch, Call, Gate, Measure, Step, Toss, Wire
 from ruscompile.limits import MAX_OPERATIONS
 from ruscompile.lowering.blocks import Lowered
 
@@ -123,6 +123,21 @@ def loop_flag(loop: Placed) -> tuple[Bit, Qubit]:
     return flag, loop.qubits[wire]
 
 
+def meaning(step: Step, on: tuple[Qubit, ...]) -> Hashable:
+    """A key that is the same for equal gates on the same qubits, whichever blocks hold them."""
+    return (step.name, step.radians, on) if isinstance(step, Gate) else (step, on)
+
+
+def own_steps(block: Block) -> Iterator[Step]:
+    """The steps that `Wiring.steps` gives, for a caller that needs no qubits."""
+    for step in block.steps:
+        if isinstance(step, Call) and step.times == 1 and _is_one_step(step.block):
+            yield from step.block.steps
+        else:
+            yield step
+
+
 def _is_one_step(block: Block) -> bool:
-    is_plain = not any(isinstance(step, Toss) for step in block.steps)
-    return len(block.steps) <= 1 and is_plain and not any(block.callees())
+    return len(block.steps) <= 1 and not any(
+        isinstance(s, Toss | Call | Branch) for s in block.steps
+    )

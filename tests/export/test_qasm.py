@@ -12,6 +12,7 @@ from qir_cases import VALUES
 from qiskit import QuantumCircuit, QuantumRegister, qasm2, qasm3, transpile
 from qiskit.quantum_info import Operator
 from qiskit_aer import AerSimulator
+from wide_cases import WIDE
 
 import ruscompile as rc
 from ruscompile.nodes import Balanced
@@ -73,29 +74,49 @@ def test_the_text_keeps_to_the_common_dialect():
     assert re.search(r"\n +// GB\(0.420534, a\)\n.*\n +while \(c\[\d+\]\) \{\n +rx", text)
 
 
+def mentions(fact, bit):
+    return fact == bit or (isinstance(fact, tuple) and any(mentions(part, bit) for part in fact))
+
+
 def surely_assigned(tokens, before):
-    """The bits that are set on every path to the block's end. Each read on the way is checked."""
+    """What holds on every path to the block's end. Each read on the way is checked.
+
+    A fact is a bit, that it is set; (bit, value), that it has that value; or (bit, value, fact),
+    that the fact holds where it does. A tree of coins sets its lower bits only on some paths.
+    """
     known = set(before)
+
+    def side(bit, value):
+        return known | {(bit, value)} | {f[2] for f in known if f[:2] == (bit, value) and f[2:]}
+
     while tokens and (token := tokens.pop()) != "}":
         if written := re.match(r"(c\[\d+\]) = measure", token):
-            known.add(written[1])
+            known = {fact for fact in known if not mentions(fact, written[1])} | {written[1]}
         elif read := re.match(r"while \((.*)\) \{", token):
             assert read[1] in known, token
             known = surely_assigned(tokens, known)  # its flag was just raised, so it is entered
         elif read := re.match(r"if \((.*)\) \{", token):
-            assert read[1] in known, token
-            inside = surely_assigned(tokens, known)
+            bit = read[1]
+            assert bit in known, token
+            one, zero = surely_assigned(tokens, side(bit, 1)), side(bit, 0)
             if tokens[-1:] == ["else {"] and tokens.pop():
-                known = inside & surely_assigned(tokens, known)
+                zero = surely_assigned(tokens, zero)
+            known = one & zero
+            if (bit, 1) in one and (bit, 0) in zero:
+                ends = enumerate([zero - known, one - known])
+                known |= {
+                    (bit, v, f) for v, end in ends for f in end if isinstance(f, str) or f[2:]
+                }
         elif token.endswith("{"):  # a `for` runs at least once, and a `gate` measures nothing
             known = surely_assigned(tokens, known)
     return known
 
 
-@pytest.mark.parametrize("name", [*BUILDS, "M6", "PAR of 4", "nodes in DeepGB"])
+@pytest.mark.parametrize("name", [*BUILDS, *WIDE, "M6", "PAR of 4", "nodes in DeepGB"])
 def test_no_bit_is_read_before_it_is_assigned(name):
     """OpenQASM 3 leaves such a bit undefined, although simulators start it at 0."""
-    program, options = BUILDS[name][:2] if name in BUILDS else (rc.Program(CASES[name][0]), {})
+    builds = BUILDS | {n: (p, own | {"synthesis": "mixed"}) for n, (p, own, _) in WIDE.items()}
+    program, options = builds[name][:2] if name in builds else (rc.Program(CASES[name][0]), {})
     values = {s.name: VALUES[s.name] for s in program.inputs if s.name in VALUES}
     code = re.sub(r"//.*", "", rc.compile(program, values=values, **options).to_qasm())
     tokens = [token.strip() for token in re.findall(r"[^;{}]*[;{}]", code)][::-1]
