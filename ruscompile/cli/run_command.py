@@ -29,6 +29,7 @@ from ruscompile.simulation.workload import duration
 
 _MOST_POINTS = 10_000  # in a sweep; each is a simulation of its own
 _LONG_WAIT = 90.0  # seconds; sampling that will take longer is announced first
+_ROUNDING = 1e-12  # a distance below this is only rounding
 _MOST_ROWS, _MOST_LOOPS = 32, 12  # the most that are printed as text; --json has them all
 
 
@@ -51,8 +52,11 @@ def execute(program: Program, arguments: argparse.Namespace) -> str:
     if arguments.json:
         data = _as_data(points, results, swept, arguments.noise) | {"bound_evidence": evidence}
         return json.dumps(data, indent=2) + "\n"
-    error = _error_rows(results, evidence)
-    lines = _sweep(points, results, swept, error) if swept else _single(results[0], error)
+    error = _error_rows(results, evidence) + ([] if arguments.noise else _verdict(results))
+    has_gradient = arguments.gradient is not None or program.has_gradient
+    lines = (
+        _sweep(points, results, swept, error) if swept else _single(results[0], error, has_gradient)
+    )
     return "\n".join([*lines, *labelled(_how(results[0], arguments.noise))]) + "\n"
 
 
@@ -127,6 +131,16 @@ def _error_rows(results: list[Simulation], evidence: str) -> list[tuple[str, str
     return [("error", f"{size} without noise, an estimate and not a bound"), ("", WAY_TO_A_BOUND)]
 
 
+def _verdict(results: list[Simulation]) -> list[tuple[str, str]]:
+    """Says whether a sampled distance that is over the bound is so by more than chance."""
+    over = [r for r in results if r.shots and r.distance > r.error_bound + _ROUNDING]
+    if any(r.distance - r.uncertainty > r.error_bound for r in over):
+        return [("", "the distance is over it, by more than its uncertainty")]
+    return [("", "the distance is over it by no more than shot noise: take more --shots")] * bool(
+        over
+    )
+
+
 def _as_data(
     points: list[dict[str, float]], results: list[Simulation], swept: list[str], noise: float | None
 ) -> dict[str, Any]:
@@ -143,13 +157,14 @@ def _as_data(
     }
 
 
-def _single(result: Simulation, error: list[tuple[str, str]]) -> list[str]:
+def _single(result: Simulation, error: list[tuple[str, str]], has_gradient: bool) -> list[str]:
     rows = [
         ("distance", f"{_distance(result)} from the ideal state"),
         *error,
     ]
     if result.dirty_probability > 1e-12:
-        rows.append(("ancillas", f"left dirty with probability {result.dirty_probability:.3g}"))
+        dirty = "left dirty" + ", or the gradient changed," * has_gradient
+        rows.append(("ancillas", f"{dirty} with probability {result.dirty_probability:.3g}"))
     loops = sorted(result.attempts.items(), key=lambda item: -item[1])
     lines = [f"{mean:.4f}  {label}" for label, mean in loops[:_MOST_LOOPS]]
     lines += _left_out(len(loops) - _MOST_LOOPS, "loops")
@@ -198,9 +213,9 @@ def _how(result: Simulation, noise: float | None) -> list[tuple[str, str]]:
 def _distance(result: Simulation) -> str:
     """The distance as text. Under 1e-12 it is only rounding, so no digits are shown."""
     uncertainty = result.uncertainty
-    if result.distance < 1e-12 and uncertainty < 1e-12:
+    if result.distance < _ROUNDING and uncertainty < _ROUNDING:
         return "under 1e-12"
-    shown = f"{result.distance:.3g}" if result.distance >= 1e-12 else "0"
+    shown = f"{result.distance:.3g}" if result.distance >= _ROUNDING else "0"
     return shown + f" ± {uncertainty:.1g}" * (uncertainty > 1e-3 * result.distance)
 
 

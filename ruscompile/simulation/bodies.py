@@ -20,7 +20,7 @@ from ruscompile.simulation.sparse import Array
 
 @dataclass(frozen=True)
 class Channel:
-    """Kraus operators on the qubits `bits`, applied only if the key `condition` last read 1.
+    """Kraus operators on the qubits `bits`, applied only if the keys `conditions` last read 1.
 
     `controls` is a bit mask of control qubits. Only a unitary has any.
     """
@@ -28,7 +28,7 @@ class Channel:
     kraus: tuple[Array, ...]
     bits: tuple[int, ...]
     controls: int = 0
-    condition: str | None = None
+    conditions: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ class Reader:
         if isinstance(operation, cirq.CircuitOperation):
             flag = operation.repeat_until and str(operation.repeat_until.keys[0])
             return BodyCall(self.body(operation.circuit), int(operation.repetitions), flag)  # type: ignore[arg-type]
-        condition = next((str(c.keys[0]) for c in operation.classical_controls), None)
+        conditions = tuple(sorted(str(c.keys[0]) for c in operation.classical_controls))
         operation = operation.without_classical_controls().untagged
         gate, bits = operation.gate, [self._bit[qubit] for qubit in operation.qubits]
         if isinstance(operation, cirq.CircuitOperation):
@@ -121,7 +121,7 @@ class Reader:
                 gate, bits = gate.controlled(), [TARGET_BIT, *bits]
         place = bits.index(TARGET_BIT) if TARGET_BIT in bits else None
         kraus = self._matrices(gate or operation, place)
-        return Channel(kraus, tuple(bits), sum(1 << bit for bit in controls), condition)
+        return Channel(kraus, tuple(bits), sum(1 << bit for bit in controls), conditions)
 
     def _as_one_gate(self, word: cirq.CircuitOperation) -> cirq.Gate:
         """A conditional word of gates on one or two qubits, with any noise, multiplied out."""
@@ -187,7 +187,7 @@ def _in_x_basis(matrix: Array, place: int | None) -> Array:
 
 def _is_unitary(step: BodyStep) -> bool:
     if isinstance(step, Channel):
-        return len(step.kraus) == 1 and step.condition is None
+        return len(step.kraus) == 1 and not step.conditions
     return isinstance(step, BodyCall) and step.body.is_unitary
 
 

@@ -122,7 +122,7 @@ class _Channels:
         for body in bodies:
             callees = [step.body for step in body.steps if isinstance(step, BodyCall)]
             first = max((tops[b] for b in callees), default=2 * self._width + len(lasting))
-            used = dict.fromkeys(filter(None, map(_key, body.steps)))
+            used = dict.fromkeys(key for step in body.steps for key in _keys(step))
             own = [key for key in used if key not in lasting]
             self._own[body] = {key: first + index for index, key in enumerate(own)}
             tops[body] = first + len(own)
@@ -160,21 +160,19 @@ class _Channels:
     def _maps(self, body: Body, flag: str | None) -> Iterator[Map]:
         own = self._own[body]
         bits = own | self._lasting
-        needed, ends = {flag}, set()
+        needed, ends = {flag}, {}
         for index, step in reversed(list(enumerate(body.steps))):
-            key = _key(step)
-            if key in own and key not in needed:
-                ends.add(index)
-            needed = needed - {key} if isinstance(step, Measurement) else needed | {key}
+            keys = _keys(step)
+            ends[index] = [key for key in keys if key in own and key not in needed]
+            needed = needed - {*keys} if isinstance(step, Measurement) else needed | {*keys}
         for index, step in enumerate(body.steps):
             if isinstance(step, BodyCall):
                 yield from self._call(step)
             elif isinstance(step, Measurement):
                 yield Local(_MEASURE, (bits[step.key], step.bit, step.bit + self._width))
             else:
-                yield from self._channel(step, 1 << bits[step.condition] if step.condition else 0)
-            if index in ends:
-                yield Local(_FORGET, (own[str(_key(step))],))
+                yield from self._channel(step, sum(1 << bits[key] for key in step.conditions))
+            yield from (Local(_FORGET, (own[key],)) for key in ends[index])
 
     def _channel(self, step: Channel, condition: int) -> Iterator[Map]:
         mirrored = tuple(bit + self._width for bit in step.bits)
@@ -243,11 +241,11 @@ class _Channels:
         return Batch(images.keys, images.values, plus(images.tally, traces))
 
 
-def _key(step: BodyStep) -> str | None:
-    """The classical bit that a step itself reads or writes."""
+def _keys(step: BodyStep) -> tuple[str, ...]:
+    """The classical bits that a step itself reads or writes."""
     if isinstance(step, BodyCall):
-        return None
-    return step.key if isinstance(step, Measurement) else step.condition
+        return ()
+    return (step.key,) if isinstance(step, Measurement) else step.conditions
 
 
 def _read_from_outside(body: Body) -> Iterator[str]:
@@ -256,5 +254,5 @@ def _read_from_outside(body: Body) -> Iterator[str]:
     for step in body.steps:
         if isinstance(step, Measurement):
             written.add(step.key)
-        elif (key := _key(step)) and key not in written:
-            yield key
+        else:
+            yield from (key for key in _keys(step) if key not in written)

@@ -4,8 +4,11 @@ To test a rotation on every state of the target at once, the target starts in a 
 more qubit, the *witness*. A target that is promised to be |0> starts there instead.
 A program with axis="phase" has no target, so the pair just stands by.
 
-A basis state is an integer key. Its bit 0 is the witness, and then come the target, the ancillas
-and the registers. The witness and the target are written in their X basis.
+A basis state is an integer key. Its bit 0 is the witness, and then come the target, the ancillas,
+any phase gradient and the registers. The witness and the target are written in their X basis.
+
+Ideal gates prepare the gradient from |0> and undo that at the end, so it is checked as an ancilla
+is. Those of its qubits that no gate touches are left out.
 """
 
 from __future__ import annotations
@@ -24,15 +27,18 @@ from ruscompile.compiler import Compiled
 from ruscompile.compiler.compiled import build_of
 from ruscompile.compiler.placement import angle_of_gate, place
 from ruscompile.errors import RuscompileError
+from ruscompile.export.to_cirq import cirq_gate
 from ruscompile.ir import Angle, Input, Program, Register
-from ruscompile.ir.program import CONTROL
+from ruscompile.ir.program import CONTROL, GRADIENT
+from ruscompile.ir.steps import Gate, gate
 from ruscompile.simulation.sparse import Array, key_type
 
 TARGET_BIT = 1
 _MOST_VALUES = 1 << 20  # in a superposition; the result holds a Python object for each
 _WITNESS, _IDLE = cirq.NamedQubit("witness"), cirq.NamedQubit("idle")
 # For each axis P, a gate G such that G†·P·G is X.
-_FROM_X = {"y": cirq.S, "z": cirq.H}
+_FROM_X = {"y": "s", "z": "h"}
+_SMALL_GRADIENT = 5  # the most qubits whose whole state a shot holds; each doubles its time
 
 
 class Experiment:
@@ -40,7 +46,7 @@ class Experiment:
 
     `points` gives each input's value in each branch, `ideal` the angle wanted there, and
     `branch_keys` the registers' basis state. A key with the bits of `flip` set has the target (and
-    its witness) in |-> in place of |+>.
+    its witness) in |-> in place of |+>. `gradient` gives the phase of |1> at each gradient bit.
     """
 
     def __init__(self, compiled: Compiled, values: Mapping[str, Any]) -> None:
@@ -59,12 +65,23 @@ class Experiment:
             _IDLE if compiled.target is None else compiled.target,
             *compiled.ancillas,
         ]
-        self.ancilla_mask = ((1 << len(compiled.ancillas)) - 1) << 2
+        registers = compiled.registers
+        self.register_qubits = [q for qubits in registers.values() for q in qubits]
+        self.gradient: dict[int, float] = {}
+        if lent := compiled.program.gradient:
+            used = {wire for block in build_of(compiled).lowered.blocks for wire in block.held}
+            for wire, qubit in zip(lent.wires, registers.pop(GRADIENT), strict=True):
+                if wire in used:
+                    self.gradient[len(self.qubits)] = -math.tau / 2 ** (lent.bits - wire.position)
+                    self.qubits.append(qubit)
+        self.has_large_gradient = len(self.gradient) > _SMALL_GRADIENT
+        values_held = 2 if self.has_large_gradient else 2 ** len(self.gradient)
+        self.shot_entries = 2 * self.branches * values_held
+        self.ancilla_mask = (1 << len(self.qubits)) - 4
         self.flip = 1 << TARGET_BIT if compiled.program.fresh else 1 << TARGET_BIT | 1
-        self.register_qubits = [q for qubits in compiled.registers.values() for q in qubits]
-        kind = key_type(len(self.qubits) + len(self.register_qubits))
+        kind = key_type(len(self.qubits) + sum(map(len, registers.values())))
         self.branch_keys = np.zeros(self.branches, kind)
-        for name, qubits in compiled.registers.items():
+        for name, qubits in registers.items():
             integers = self.points[compiled.program.input_named(name)] % 2 ** len(qubits)
             self.branch_keys |= integers.astype(kind) << len(self.qubits)
             self.qubits += qubits
@@ -75,13 +92,24 @@ class Experiment:
             build_of(compiled), compiled.target, self._bindings, compiled.ancillas, ""
         ).circuit
 
+    def setting_up(self, with_gradient: bool = True) -> list[Gate]:
+        """Ideal gates that go before the circuit and are undone after it, on numbered bits."""
+        change = _FROM_X.get(self._compiled.program.axis)
+        gates = [gate(change, TARGET_BIT)] if change else []
+        for bit, radians in self.gradient.items() if with_gradient else ():
+            gates += [gate("h", bit), Gate("p", (bit,), radians)]
+        return gates
+
     def about_x(self, circuit: cirq.FrozenCircuit) -> cirq.FrozenCircuit:
         """`circuit` between the ideal gates that should make it a rotation about X."""
-        change = _FROM_X.get(self._compiled.program.axis)
-        if change is None:
+        before = [
+            cirq_gate(each.name, 1, each.radians).on(self.qubits[each.wires[0]])  # type: ignore[index]
+            for each in self.setting_up()
+        ]
+        if not before:
             return circuit
-        before = change.on(self.qubits[TARGET_BIT])
-        return cirq.FrozenCircuit.from_moments(before, *circuit.moments, cirq.inverse(before))
+        after = (operation**-1 for operation in reversed(before))
+        return cirq.FrozenCircuit.from_moments(*before, *circuit.moments, *after)
 
     def start(self) -> tuple[Array, Array]:
         """The keys and amplitudes of the start state. All the amplitudes are equal."""
@@ -109,10 +137,11 @@ def check_values(
     if program.has_control:
         values = {CONTROL: "all", **values}
     given = {**bound, **{program.input_named(name): value for name, value in values.items()}}
-    taken = {
-        source: _values_of(source, given[source]) for source in program.inputs if source in given
-    }
-    if missing := [source for source in program.inputs if source not in given]:
+    if program.gradient in given:
+        raise RuscompileError("a simulation prepares the phase gradient itself: give it no value")
+    inputs = [source for source in program.inputs if source != program.gradient]
+    taken = {source: _values_of(source, given[source]) for source in inputs if source in given}
+    if missing := [source for source in inputs if source not in given]:
         names = " and ".join(source.name for source in missing)
         flags = " ".join(f"--set {source.name}={_example(source)}" for source in missing)
         raise RuscompileError(f"no value is given for {names}: add one, as in {flags}")

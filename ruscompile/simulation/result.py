@@ -19,6 +19,7 @@ from ruscompile.simulation.sparse import Array
 from ruscompile.simulation.states import Outcome, State, locate, trace_distance
 
 _FAINTEST = 1e-13  # the phase of a coherence below this is rounding, so no angle is reported
+_STANDARD_ERRORS = 4  # in the uncertainty with coins, so that chance all but never passes it
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,8 @@ def read_out(
     state, wanted = outcome.state, experiment.wanted()
     distance = trace_distance(state, *wanted)
     scatter = _shot_noise(outcome, wanted, distance) if len(outcome.parts) > 1 else 0.0
+    if shots and compiled.report.has_coins:
+        scatter = max(scatter, _coin_noise(outcome, wanted, compiled.report.error_bound, shots))
     dirty = np.flatnonzero(state.keys & experiment.ancilla_mask != 0)
     branches = _branches(state, experiment)
     is_definite = len(branches) == 1
@@ -77,7 +80,7 @@ def read_out(
         angle=branches[0].angle if is_definite else None,
         ideal=branches[0].ideal if is_definite else None,
         distance=distance,
-        uncertainty=max(scatter, least_uncertainty),
+        uncertainty=max(scatter, least_uncertainty) + outcome.dropped,
         error_bound=compiled.report.error_bound,
         dirty_probability=max(float(state.entries(dirty, dirty).real.sum()), 0.0),
         attempts=_attempts(compiled, outcome),
@@ -91,6 +94,29 @@ def _shot_noise(outcome: Outcome, wanted: tuple[Array, Array], distance: float) 
     """The standard error, from how far each group of shots lies from the whole."""
     scatter = np.array([trace_distance(part, *wanted) for part in outcome.parts]) - distance
     return float(np.sqrt(np.mean(scatter**2) / (len(scatter) - 1)))
+
+
+def _coin_noise(outcome: Outcome, wanted: tuple[Array, Array], bound: float, shots: int) -> float:
+    """How far chance may have moved the mean state of shots that toss coins.
+
+    One shot misses by about the root of the bound, and only the mean of very many is within it. So
+    the distance of a few is mostly noise, which never averages to 0, since a distance has no sign.
+    The scatter is therefore taken from the states. The bound gives it for a right circuit, even if
+    the shots are too few to show it.
+    """
+    keys, ideal = wanted
+
+    def on_ideal(state: State) -> Array:
+        found, places = locate(state.keys, keys)
+        ket, image = np.zeros(len(state.keys), complex), np.zeros(len(outcome.state.keys), complex)
+        ket[places] = ideal[found]
+        image[outcome.state.keys.searchsorted(state.keys)] = state.times(ket)
+        return image
+
+    mean, count = on_ideal(outcome.state), len(outcome.parts)
+    squares = sum(np.linalg.norm(on_ideal(part) - mean) ** 2 for part in outcome.parts)
+    variance = max(squares / max(count * (count - 1), 1), bound / shots)
+    return min(_STANDARD_ERRORS * float(np.sqrt(variance)), 1.0)
 
 
 def _branches(state: State, experiment: Experiment) -> tuple[InputBranch, ...]:

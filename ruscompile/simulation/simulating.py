@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import reprlib
 from collections.abc import Mapping
 from typing import Any
@@ -15,6 +16,7 @@ from ruscompile.compiler.compiled import build_of
 from ruscompile.errors import RuscompileError
 from ruscompile.ir import Estimate, Loop, Node, Unmeasured
 from ruscompile.ir.graph import find, walk
+from ruscompile.passes.widening import is_wide
 from ruscompile.progress import progress_bar
 from ruscompile.simulation.dense_shots import sample_in_cirq
 from ruscompile.simulation.exact import sum_branches
@@ -23,7 +25,8 @@ from ruscompile.simulation.noise import checked_noise, with_noise
 from ruscompile.simulation.result import Simulation, read_out
 from ruscompile.simulation.sparse import TooLargeError
 from ruscompile.simulation.sparse_shots import sample_sparsely
-from ruscompile.simulation.workload import Watch, Workload, peak_operators
+from ruscompile.simulation.wide_shots import sample_blocks
+from ruscompile.simulation.workload import Watch, Workload, check_wide_is_small, peak_operators
 
 _LONG_CIRCUIT = 1e5  # operations, beyond which rounding in double precision starts to show
 _MOST_ROUNDING = 1e-3  # a result this uncertain says nothing about ordinary errors, and is refused
@@ -43,7 +46,7 @@ def simulate(
     Args:
         compiled: What `compile` returned.
         values: For an Angle, its value or its gate. For a Register, its raw integer, a list of
-            them for an equal superposition, or "all".
+            them for an equal superposition, or "all". A phase gradient takes no value.
         shots: How many shots to sample. By default, as many as fit in a few seconds.
         seed: Makes the samples repeatable.
         noise: An error rate, a Cirq noise model or a one-qubit channel. It acts inside the loops.
@@ -85,21 +88,32 @@ class PendingSimulation:
         self._compiled = compiled
         self._experiment = Experiment(compiled, values)
         self._noise = checked_noise(noise, self._experiment.register_qubits)
+        if self._noise and (
+            build_of(compiled).wiring.remembered or self._experiment.has_large_gradient
+        ):
+            raise RuscompileError(
+                "noise cannot be simulated in a wide circuit that remembers its coins or uses a "
+                "large gradient: leave out --noise, or leave out --wide and --gradient"
+            )
+        if exact and is_wide(compiled.program.expr):
+            check_wide_is_small(compiled, self._experiment)
         self._workload = Workload.of(compiled, self._experiment, self._noise is not None)
         self._shots = 0 if exact else self._workload.shots(shots, among)
         self.sampling_seconds = self._shots * self._workload.seconds
 
     def finish(self) -> Simulation:
-        circuit = self._experiment.circuit()
-        if self._noise:
-            circuit = with_noise(circuit, self._noise)
-        circuit = self._experiment.about_x(circuit)
         try:
-            return self._summed(circuit) if self._is_exact else self._sampled(circuit)
+            return self._summed() if self._is_exact else self._sampled()
         except (TooLargeError, MemoryError):
             raise RuscompileError(self._too_large()) from None
 
-    def _summed(self, circuit: cirq.FrozenCircuit) -> Simulation:
+    def _circuit(self) -> cirq.FrozenCircuit:
+        circuit = self._experiment.circuit()
+        if self._noise:
+            circuit = with_noise(circuit, self._noise)
+        return self._experiment.about_x(circuit)
+
+    def _summed(self) -> Simulation:
         # Rounding adds up over a long circuit, so that is summed in extended precision. Cirq's
         # matrices come in double precision, though. `Reader` can refine that of a whole rotation,
         # but not those of noise or of Clifford+T words, where the extra digits would be wasted.
@@ -114,16 +128,21 @@ class PendingSimulation:
                 "use fewer slices, less nesting or smaller angles"
             )
         outcome = sum_branches(
-            circuit, self._experiment, number_type, peak_operators(self._compiled)
+            self._circuit(), self._experiment, number_type, peak_operators(self._compiled)
         )
         return read_out(self._compiled, self._experiment, outcome, "exact", None, rounding)
 
-    def _sampled(self, circuit: cirq.FrozenCircuit) -> Simulation:
+    def _sampled(self) -> Simulation:
         workload, shots = self._workload, self._shots
-        sample = sample_in_cirq if workload.is_dense else sample_sparsely
+        if workload.is_wide:
+            wiring, bound = build_of(self._compiled).wiring, self._compiled.report.error_bound
+            sample = functools.partial(sample_blocks, wiring, bound)
+        else:
+            in_cirq = sample_in_cirq if workload.is_dense else sample_sparsely
+            sample = functools.partial(in_cirq, self._circuit())
         with progress_bar(f"sampling {shots:,} shots", 100, "%") as bar:
             watch = Watch(workload, shots, bar)
-            outcome = sample(circuit, self._experiment, watch, np.random.default_rng(self._seed))
+            outcome = sample(self._experiment, watch, np.random.default_rng(self._seed))
         name = "cirq.DensityMatrixSimulator" if workload.is_dense else "sparse"
         least = self._rounding(np.complex128) + self._unseen()
         return read_out(self._compiled, self._experiment, outcome, name, shots, least)

@@ -63,9 +63,8 @@ class _ShotSampler:
                 yield functools.partial(self._measure, step)
             elif isinstance(step, Channel):
                 apply = self._channel(step)
-                yield (
-                    functools.partial(self._if, step.condition, apply) if step.condition else apply
-                )
+                keys = step.conditions
+                yield functools.partial(self._if, keys, apply) if keys else apply
             elif step.body.is_unitary:
                 yield self._unitaries.memo(step.body, step.times)
             else:
@@ -78,8 +77,8 @@ class _ShotSampler:
             ket = through(maps, ket)
         return ket
 
-    def _if(self, key: str, apply: Map, ket: Batch) -> Batch:
-        return apply(ket) if self._read[key] else ket
+    def _if(self, keys: tuple[str, ...], apply: Map, ket: Batch) -> Batch:
+        return apply(ket) if all(self._read[key] for key in keys) else ket
 
     def _measure(self, step: Measurement, ket: Batch) -> Batch:
         outcome, ket = self._collapse(step.bit, ket)

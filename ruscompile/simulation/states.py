@@ -61,11 +61,13 @@ class Outcome:
     """What a simulator returns. `counts` has the attempts and entries of each loop, by its flag.
 
     `parts` holds the states of disjoint groups of shots, whose scatter shows the shot noise.
+    `dropped` is the mean length of what the shots left out as too faint.
     """
 
     state: State
     counts: Mapping[str, tuple[float, ...]]
     parts: Sequence[State] = ()
+    dropped: float = 0.0
 
 
 def groups(shots: int) -> list[range]:

@@ -18,8 +18,10 @@ from ruscompile.compiler.compiled import build_of
 from ruscompile.errors import RuscompileError
 from ruscompile.ir import Estimate, Loop
 from ruscompile.ir.graph import find, reads_superposed, walk
-from ruscompile.ir.steps import Block, Measure, Reset, Toss
+from ruscompile.ir.steps import Block, Branch, Call, Measure, Reset, Toss, blocks_run
+from ruscompile.passes.widening import is_wide
 from ruscompile.simulation.experiment import Experiment
+from ruscompile.simulation.fused_gates import in_runs
 from ruscompile.simulation.sparse import MOST_ENTRIES
 
 # Sampling that is estimated to take more seconds than this is refused. A user who gives the
@@ -36,6 +38,11 @@ _TRIAL_SECONDS = 20.0  # after this long, the pace so far is trusted to predict 
 # Rough times in seconds: (for each operation, for each entry of the state that it touches).
 # They only set the default number of shots and the refusals above.
 _DENSE_PACE, _SPARSE_PACE = (2.5e-4, 1.5e-8), (4e-5, 6e-8)
+_WIDE_PACE = (1.5e-6, 3e-7)  # here an operation is a run of gates
+_MOST_COPIES = 16  # about how many `_faint_copies` are left once a shot has dropped the faintest
+# For a wide circuit, the most gates times entries of the state in an exact run: about a minute.
+_MOST_EXACT_WORK = 3e8
+_ENTRIES_PER_GATE = 1000  # a gate takes as long to set up as to apply to so many entries
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,7 @@ class Workload:
     seconds: float
     most_shots: int
     is_random: bool
+    is_wide: bool = False  # whether shots run the lowered blocks, and not the Cirq circuit
 
     @staticmethod
     def of(compiled: Compiled, experiment: Experiment, is_noisy: bool) -> Workload:
@@ -55,7 +63,8 @@ class Workload:
         stride = max(experiment.branches // 256, 1)
         odds = tree.odds({source: column[::stride] for source, column in experiment.points.items()})
 
-        visits = tree.attempts(odds, every_branch=True)
+        by_blocks = is_wide(compiled.program.expr) and not is_noisy
+        visits = tree.attempts(odds, every_branch=not by_blocks)
 
         def expected(count: Any) -> float:
             return float(np.mean(sum(n * count(block) for block, n in visits.items())))
@@ -63,6 +72,16 @@ class Workload:
         operations = expected(lambda block: len(block.steps)) + 1
         measurements = expected(_measurements)
         is_random = is_noisy or measurements > 0
+        most_shots = MOST_ENTRIES // (4 * experiment.branches)
+        if by_blocks:
+            copies = min(_faint_copies(compiled), _MOST_COPIES)
+            each = _WIDE_PACE[0] + _WIDE_PACE[1] * experiment.shot_entries * copies
+            runs = expected(lambda block: sum(1 for _ in in_runs(block.steps))) + 20
+            is_random = is_random or experiment.has_large_gradient
+            most_shots //= copies
+            return Workload(
+                False, operations, measurements, runs * each, most_shots, is_random, True
+            )
         width = len(experiment.qubits)
         if width <= _WIDEST_DENSE:
             each = _DENSE_PACE[0] + _DENSE_PACE[1] * 4**width
@@ -70,12 +89,11 @@ class Workload:
             return Workload(True, operations, measurements, seconds, 10**18, is_random)
         stored = sum(c.bits for c in find(compiled.program.expr, Estimate) if reads_superposed(c))
         entries = experiment.branches * 2.0 ** (
-            min(build_of(compiled).lowered.root.width, 12) + stored
+            min(build_of(compiled).lowered.root.width, 12) + stored + len(experiment.gradient)
         )
         each = _SPARSE_PACE[0] + _SPARSE_PACE[1] * entries
         # Without noise, all the gates between two measurements are applied as one stored map.
         steps = operations if is_noisy else 4 * measurements + 8
-        most_shots = MOST_ENTRIES // (4 * experiment.branches)
         return Workload(False, operations, measurements, steps * each, most_shots, is_random)
 
     @property
@@ -94,7 +112,7 @@ class Workload:
         )
         shots = asked or max(min(usual, _MOST_SHOTS * self.is_random, self.most_shots), 1)
         if shots * each > (_LONGEST_ASKED if asked else _LONGEST_UNASKED):
-            raise _too_long(shots, points, shots * each, self.operations)
+            raise _too_long(shots, points, shots * each, self)
         if shots > self.most_shots:
             raise RuscompileError(
                 f"the states of {shots:,} shots would not fit in memory: take at most "
@@ -133,7 +151,7 @@ class Watch:
         self._shown = math.floor(100 * shots / self.shots)
         spent = time.process_time() - self._start
         if spent > _TRIAL_SECONDS and spent * self.shots / shots > 2 * _LONGEST_ASKED:
-            raise _too_long(self.shots, 1, spent * self.shots / shots, self._workload.operations)
+            raise _too_long(self.shots, 1, spent * self.shots / shots, self._workload)
 
 
 def peak_operators(compiled: Compiled) -> float:
@@ -147,6 +165,41 @@ def peak_operators(compiled: Compiled) -> float:
     return max(sizes)
 
 
+def check_wide_is_small(compiled: Compiled, experiment: Experiment) -> None:
+    """Refuse at once an exact run of a wide circuit that would take too long.
+
+    The state holds the whole gradient, and a copy of itself for each way that the coins which are
+    remembered can fall.
+    """
+    build = build_of(compiled)
+    remembered, ways = build.wiring.remembered, dict[Block | None, float]({None: 1.0})
+    for block in build.lowered.blocks:
+        tossed = {step.bit for step in block.steps if isinstance(step, Toss)} & remembered
+        ways[block] = 1.0
+        for step in block.steps:
+            if isinstance(step, Branch) and step.bit in tossed:
+                tossed.remove(step.bit)
+                ways[block] *= ways[step.if_one] + ways[step.if_zero]
+            elif isinstance(step, Branch | Call):
+                ways[block] *= max(ways[inner] for inner in blocks_run(step))
+        ways[block] *= 2.0 ** len(tossed)
+    entries = experiment.branches * 2.0 ** (1 + len(experiment.gradient))
+    entries *= _faint_copies(compiled)
+    if not build.lowered.is_unitary:
+        entries *= entries * ways[build.lowered.root]
+    if (entries + _ENTRIES_PER_GATE) * build.lowered.steps_written_out > _MOST_EXACT_WORK:
+        raise RuscompileError(
+            "this wide circuit is too large to sum exactly, over all its coins, superposed values "
+            "and states of any gradient: leave out --exact to sample it, or allow a larger error"
+        )
+
+
+def _faint_copies(compiled: Compiled) -> int:
+    """Each of gridsynth's rotations leaves a faint copy of the state, with one bit flipped."""
+    words = sum(block.is_word for block in build_of(compiled).lowered.blocks)
+    return 1 << min(words, 60) if compiled.report.synthesis == "gridsynth" else 1
+
+
 def _measurements(block: Block) -> int:
     return sum(isinstance(step, Measure | Reset | Toss) for step in block.steps)
 
@@ -158,11 +211,12 @@ def duration(seconds: float) -> str:
     return f"{hours:.2g} hours" if hours < 48 else f"{hours / 24:,.0f} days"
 
 
-def _too_long(shots: int, points: int, seconds: float, operations: float) -> RuscompileError:
+def _too_long(shots: int, points: int, seconds: float, workload: Workload) -> RuscompileError:
     fitting = int(_LONGEST_ASKED * shots / seconds)
     other = f", or ask for up to {fitting:,} with --shots" * (fitting > 0)
+    way = "superpose fewer values" if workload.is_wide else "use --exact, which sums each loop once"
     return RuscompileError(
         f"sampling would take about {duration(seconds)}, for {shots * points:,} "
-        f"shot{'s' * (shots * points != 1)} of about {operations:,.0f} operations: "
-        f"use --exact, which sums each loop once{other}"
+        f"shot{'s' * (shots * points != 1)} of about {workload.operations:,.0f} operations: "
+        f"{way}{other}"
     )
