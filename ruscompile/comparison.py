@@ -1,11 +1,13 @@
-"""One program built by every method in turn."""
+"""One program built by every method in turn, or under several limits on its qubits."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from ruscompile import checks
 from ruscompile.compiler import Report, compile
 from ruscompile.compiler.back_ends import OptionError
 from ruscompile.compiler.choice import outermost_goals
@@ -51,6 +53,27 @@ def compare(program: Program, **options: Any) -> list[Row]:
                 rows.append(Row(name, reason=str(refusal)))
             bar.update()
     return sorted(rows, key=lambda row: row.report.expected_t if row.report else float("inf"))
+
+
+def compare_widths(program: Program, limits: Iterable[int], **options: Any) -> dict[int, Row]:
+    """For each limit on qubits, from the least up, the cheapest wide or narrow build that fits."""
+    ordered = sorted({checks.whole(n, "the number of qubits allowed", 0, 10**9) for n in limits})
+    check_method_names(program.expr)
+    program.bind(options.get("values") or {})
+    rows = {}
+    with progress_bar("comparing", len(ordered), "width") as bar:
+        for limit in ordered:
+            try:
+                options.update(max_qubits=limit, wide=True)
+                report = compile(program, **options).report
+                methods = dict.fromkeys(choice.method for choice in report.methods)
+                rows[limit] = Row(", ".join(methods) or "as written", report)
+            except (FunctionError, OptionError):
+                raise
+            except RuscompileError as refusal:
+                rows[limit] = Row("none", reason=str(refusal))
+            bar.update()
+    return rows
 
 
 def _using(goal: Goal, name: str) -> Goal:

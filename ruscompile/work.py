@@ -37,6 +37,18 @@ class OutOfWorkError(Exception):
     """The allowance is spent. It is no RuscompileError, so that no search takes it for a misfit."""
 
 
+class AbandonedError(Exception):
+    """A `Meter` has passed its limit. No search catches this, so no build comes out the worse."""
+
+
+@dataclass
+class Meter:
+    """Adds up the work of several builds."""
+
+    limit: float
+    spent: float = 0.0
+
+
 @dataclass
 class _Account:
     line: Any  # the status line
@@ -54,6 +66,18 @@ class _Account:
 
 
 _account: contextvars.ContextVar[_Account | None] = contextvars.ContextVar("work", default=None)
+_meter: contextvars.ContextVar[Meter | None] = contextvars.ContextVar("meter", default=None)
+
+
+@contextlib.contextmanager
+def metered(limit: float = math.inf) -> Iterator[Meter]:
+    """Count the work of all the builds inside, and skip the rest of the block past `limit`."""
+    token = _meter.set(meter := Meter(limit))
+    try:
+        with contextlib.suppress(AbandonedError):
+            yield meter
+    finally:
+        _meter.reset(token)
 
 
 @contextlib.contextmanager
@@ -71,6 +95,8 @@ def allowance() -> Iterator[None]:
 
 
 def spend(work: float) -> None:
+    if (meter := _meter.get()) is not None:
+        meter.spent += work
     if (account := _account.get()) is not None:
         account.spent += work
         if account.spent > account.drawn_at + _REDRAW:
@@ -117,6 +143,8 @@ def keep_showing() -> None:
 
 def check() -> None:
     """Abandon the present attempt if the allowance is spent. Call it where that is safe."""
+    if (meter := _meter.get()) is not None and meter.spent > meter.limit:
+        raise AbandonedError
     account = _account.get()
     if account is not None and account.attempts and account.left < 0:
         raise OutOfWorkError

@@ -32,7 +32,13 @@ def parser() -> argparse.ArgumentParser:
         add = added.add_argument
         add("file", type=Path, help="a Python file that defines `program`, or saved IR (.json)")
         add("--error", type=float, metavar="E", help="the error allowed, in place of the program's")
-        add("--max-qubits", type=int, metavar="N", help="the most qubits, input registers aside")
+        widths = "; a list such as 3,16,64,256 gives T against width" * (name == "compare")
+        add(
+            "--max-qubits",
+            type=_limits if widths else int,
+            metavar="N",
+            help=f"the most qubits, input registers aside{widths}",
+        )
         add("--gates", choices=["rotations", "clifford+t"], help="the gate set; default rotations")
         add(
             "--synthesis",
@@ -86,6 +92,15 @@ def parser() -> argparse.ArgumentParser:
     add("--set", **binding)
     add("-o", "--output", metavar="FILE", help="where to write, or - for standard output")
     return top
+
+
+def _limits(text: str) -> int | list[int]:
+    try:
+        return [int(part) for part in text.split(",")] if "," in text else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"give a whole number, or a list such as 3,16,64,256, not {text!r}"
+        ) from None
 
 
 def _version() -> str:

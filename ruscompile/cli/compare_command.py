@@ -1,4 +1,4 @@
-"""`ruscompile compare`: build a program with every method, and print one table."""
+"""`ruscompile compare`: one table of a program, built by every method or at several widths."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Any
 
 from ruscompile.cli.options import circuit_options, values_set
 from ruscompile.columns import table
-from ruscompile.comparison import Row, compare
+from ruscompile.comparison import Row, compare, compare_widths
 from ruscompile.compiler.report import WAY_TO_A_BOUND, amount, error_cell, is_estimate
 from ruscompile.costs.baselines import Baseline, baselines
 from ruscompile.ir import Program
@@ -30,15 +30,28 @@ _WIDTH = 100  # columns at which the reason for a refusal is wrapped
 
 
 def execute(program: Program, arguments: argparse.Namespace) -> str:
-    rows = compare(program, values=values_set(arguments), **circuit_options(arguments))
+    options = circuit_options(arguments) | {"values": values_set(arguments)}
+    if isinstance(arguments.max_qubits, list):
+        by_limit = compare_widths(program, arguments.max_qubits, **options)
+        if not arguments.json:
+            return _as_text("max qubits", {str(n): row for n, row in by_limit.items()}, [])
+        widths = [{"max_qubits": n, **_as_data(row)} for n, row in by_limit.items()]
+        found = {"error": program.error, "gradient": arguments.gradient, "widths": widths}
+        return json.dumps(found, indent=2) + "\n"
+    rows = compare(program, **options)
     estimates = baselines(program)
     if arguments.json:
         listed = [asdict(e) | {"t_model": "paper", "formula_estimate": True} for e in estimates]
         found = {"error": program.error, "methods": list(map(_as_data, rows)), "baselines": listed}
         return json.dumps(found, indent=2) + "\n"
-    sampled = any(row.report and is_estimate(row.report) for row in rows)
+    return _as_text("method", {row.method: row for row in rows}, estimates)
+
+
+def _as_text(heading: str, rows: dict[str, Row], estimates: list[Baseline]) -> str:
+    """The keys of `rows` make the first column, under `heading`."""
+    sampled = any(row.report and is_estimate(row.report) for row in rows.values())
     advice = textwrap.wrap(f"An estimate comes from samples. {WAY_TO_A_BOUND}" * sampled, _WIDTH)
-    sections = [_built(rows), advice, _refused(rows), _estimated(estimates)]
+    sections = [_built(heading, rows), advice, _refused(rows), _estimated(estimates)]
     return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
 
 
@@ -47,35 +60,37 @@ def _as_data(row: Row) -> dict[str, Any]:
     return {"method": row.method, **figures, "reason": row.reason}
 
 
-def _built(rows: list[Row]) -> list[str]:
+def _built(heading: str, rows: dict[str, Row]) -> list[str]:
+    by_width = heading != "method"  # T gates are then saved at the price of two-qubit gates
     cells = [
         (
-            row.method,
+            name,
             error_cell(report),
             str(report.qubits),
             amount(report.expected_rotations),
             amount(report.expected_t),
             amount(report.expected_measurements),
+            *[amount(report.expected_two_qubit_gates)] * by_width,
         )
-        for row in rows
+        for name, row in rows.items()
         if (report := row.report)
     ]
-    model = next((row.report.t_model for row in rows if row.report), "")
+    model = next((row.report.t_model for row in rows.values() if row.report), "")
     counts = ("expected rotations", f"expected T ({model})", "measurements")
-    header = ("method", "error bound", "qubits", *counts)
+    header = (heading, "error bound", "qubits", *counts, *["two-qubit"] * by_width)
     return table([header, *cells], str.rjust) if cells else ["No method builds this program."]
 
 
-def _refused(rows: list[Row]) -> list[str]:
+def _refused(rows: dict[str, Row]) -> list[str]:
     reasons = [
         textwrap.fill(
-            f"{row.method}: {row.reason}",
+            f"{name}: {row.reason}",
             _WIDTH,
             initial_indent="  ",
             subsequent_indent="    ",
             break_on_hyphens=False,
         )
-        for row in rows
+        for name, row in rows.items()
         if row.reason
     ]
     return ["Not built:", *reasons] if reasons else []

@@ -30,7 +30,7 @@ def circuit_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def compiled_as_asked(program: Program, arguments: argparse.Namespace, **more: Any) -> Compiled:
-    compiled = compile(program, **circuit_options(arguments), **more)
+    compiled = compile(program, **circuit_options(arguments) | more)
     return compiled.inverse() if arguments.inverse else compiled
 
 

@@ -120,6 +120,8 @@ class Accuracy:
     def _remarks(self) -> list[str]:
         source = build_of(self._compiled).source
         remarks = ["The achieved angle is that of the compiled nodes, from their exact formulas."]
+        if self._compiled.report.has_coins:
+            remarks.append("It is the mean over the coins.")
         if not find(source.expr, Goal):
             remarks.append("The program has no goal, so its target is the nodes as written.")
         if source.approximation.error:
@@ -150,6 +152,7 @@ class Accuracy:
             rows.append(["Leak", rounded_up(report.leak), lost])
         if report.synthesis_error:
             differ = "how far the Clifford+T gates are from the rotations that they stand for"
+            differ += ", on average over the coins" * report.has_coins
             rows.append(["Synthesis", rounded_up(report.synthesis_error), differ])
         if report.failure_probability:
             missed = rounded_up(report.failure_probability)

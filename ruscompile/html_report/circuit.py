@@ -39,6 +39,7 @@ from ruscompile.lowering.blocks import Lowered
 
 # The most bodies drawn, how many start unfolded, and the most steps of each. They limit the page.
 _MOST_BODIES, _OPEN_BODIES, _MOST_STEPS = 24, 3, 120
+_MOST_WIRES = 40  # a body is cut before the step that would take it past so many
 # In pixels: a character's width, the distance between wires, and half the height of a box.
 _CHARACTER, _ROW, _HALF = 7.3, 36, 11
 _NAMES = {"sdg": "S†", "tdg": "T†", "rx": "Rx", "rz": "Rz"}
@@ -73,21 +74,21 @@ class _Drawer:
             block = self._pending.popleft()
             number = self.numbers[block]
             flag = block.loop and f"repeats while {self._keys[Bit(block.loop)]} is 1"
-            label = block.label or ("the program" if number == 1 else "part of a rotation")
+            label = block.label or ("the program" if number == 1 else "part of a larger body")
             title = [tag("b", f"#{number}"), " ", tag("code", label), " "]
             summary = tag("summary", title, tag("span", flag, class_="badge") if flag else None)
-            cut = f"The first {_MOST_STEPS} of {counted(len(block.steps), 'step')}."
-            rest = note(cut) if len(block.steps) > _MOST_STEPS else None
+            steps = _first_steps(block)
+            cut = f"The first {len(steps)} of {counted(len(block.steps), 'step')}."
+            rest = note(cut) if len(block.steps) > len(steps) else None
             is_open = "" if number <= _OPEN_BODIES else None
-            diagram = scrolling(self._diagram(block))
+            diagram = scrolling(self._diagram(block, steps))
             yield tag("details", summary, diagram, rest, open=is_open, class_="body")
 
-    def _diagram(self, block: Block) -> Markup:
+    def _diagram(self, block: Block, steps: list[Step]) -> Markup:
         """One body's wires and steps. Each step stands as far left as those before it allow."""
-        steps = [_inlined(step) for step in block.steps[:_MOST_STEPS]]
         wires = sorted({TARGET, *(wire for step in steps for wire in step.wires)}, key=self._order)
         row = {wire: index for index, wire in enumerate(wires)}
-        left = _CHARACTER * max(len(self._name(wire)) for wire in wires) + 10
+        left = _CHARACTER * max(len(self._name(wire, block)) for wire in wires) + 10
         free = [left + 10] * len(wires)
         measured: dict[Bit, float] = {}
         marks = []
@@ -106,7 +107,11 @@ class _Drawer:
         lines = [
             (
                 tag(
-                    "text", self._name(wire), x=left - 6, y=_ROW * (index + 0.5) + 4, class_="wire"
+                    "text",
+                    self._name(wire, block),
+                    x=left - 6,
+                    y=_ROW * (index + 0.5) + 4,
+                    class_="wire",
                 ),
                 tag("path", d=f"M{left:.0f} {_ROW * (index + 0.5):.0f}H{end:.0f}", class_="edge"),
             )
@@ -122,8 +127,10 @@ class _Drawer:
             return 2, wire.owner.name, wire.position
         return 1, "", self._stored[wire]
 
-    def _name(self, wire: Wire) -> str:
+    def _name(self, wire: Wire, block: Block) -> str:
         kind, name, index = self._order(wire)
+        if kind == 0 and not block.label and self.numbers[block] > 1:
+            return f"wire {index}"  # its callers may put it on any qubits, even those of an input
         if kind == 0:
             return f"ancilla {index}" if index else "target"
         return f"stored {index}" if kind == 1 else f"{shortened(name, 14)}[{index}]"
@@ -158,6 +165,17 @@ class _Drawer:
                 turn = f"({_radians(radians)})" if name in ROTATIONS else ""
                 return _NAMES.get(name, name.upper()) + turn, ""
         return "|0⟩", ""
+
+
+def _first_steps(block: Block) -> list[Step]:
+    steps: list[Step] = []
+    wires: set[Wire] = set()
+    for step in map(_inlined, block.steps[:_MOST_STEPS]):
+        wires.update(step.wires)
+        if steps and len(wires) > _MOST_WIRES:
+            break
+        steps.append(step)
+    return steps
 
 
 def _inlined(step: Step) -> Step:

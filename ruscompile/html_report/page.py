@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from importlib import resources
 
-from ruscompile.compiler import Compiled
+from ruscompile.compiler import Compiled, Report
 from ruscompile.compiler.compiled import action, build_of
 from ruscompile.compiler.report import WAY_TO_A_BOUND, amount, error_label, is_estimate, rounded_up
 from ruscompile.export.wiring import key_names
@@ -15,6 +16,7 @@ from ruscompile.html_report.graph import ir_graph
 from ruscompile.html_report.loops import success
 from ruscompile.html_report.markup import Markup, counted, joined, note, shortened, tag
 from ruscompile.html_report.methods import methods
+from ruscompile.html_report.width import against_width
 from ruscompile.ir import Angle, Input, Register
 
 _MOST_INPUTS = 8  # listed in the summary
@@ -22,12 +24,17 @@ _MOST_INPUTS = 8  # listed in the summary
 _NO_NETWORK = "default-src 'none'; style-src 'unsafe-inline'"
 
 
-def page(compiled: Compiled, title: str) -> str:
+def page(compiled: Compiled, title: str, others: Sequence[Report] | None = None) -> str:
+    """With the reports of `others`, built under other limits, it also plots T against qubits."""
     accuracy, keys = Accuracy(compiled), key_names(build_of(compiled).lowered)
+    width = {}
+    if others is not None:
+        width["width"] = "T gates against qubits", against_width(compiled.report, others)
     sections = {
         "function": ("Target and achieved function", accuracy.function()),
         "error": ("Error against its bound", accuracy.error()),
         "cost": ("Distribution of cost", distribution(compiled)),
+        **width,
         "loops": ("Success probability of each loop", success(compiled, keys)),
         "methods": ("Choice of method", methods(compiled.report)),
         "graph": ("IR graph", ir_graph(compiled.program)),
@@ -53,9 +60,14 @@ def page(compiled: Compiled, title: str) -> str:
 
 def _summary(compiled: Compiled, title: str) -> Markup:
     report, source = compiled.report, build_of(compiled).source
-    inputs = [tag("li", _input(each)) for each in source.inputs[:_MOST_INPUTS]]
-    if len(source.inputs) > _MOST_INPUTS:
-        inputs.append(tag("li", f"and {counted(len(source.inputs) - _MOST_INPUTS, 'more input')}"))
+    read = [each for each in source.inputs if each != source.gradient]
+    inputs = [tag("li", _input(each)) for each in read[:_MOST_INPUTS]]
+    if len(read) > _MOST_INPUTS:
+        inputs.append(tag("li", f"and {counted(len(read) - _MOST_INPUTS, 'more input')}"))
+    if lent := source.gradient:
+        kept = "which you lend and get back unchanged. No figure counts it or its preparation"
+        text = f" is a phase gradient of {counted(lent.bits, 'qubit')}, {kept}"
+        inputs.append(tag("li", tag("code", lent.name), text))
     figures = {
         "qubits, without registers": str(report.qubits),
         error_label(report): rounded_up(report.error_bound),
@@ -80,7 +92,7 @@ def _summary(compiled: Compiled, title: str) -> Markup:
             if is_estimate(report)
             else None,
             note("The bound holds on average over the coins, which each run tosses afresh.")
-            if report.synthesis == "mixed"
+            if report.has_coins
             else None,
         ]
     )
