@@ -116,8 +116,8 @@ class PiecePolynomial:
             masks = np.concatenate([masks, masks | 1 << axis.place + bit])
             sizes = np.abs(both).reshape(len(rows), -1).sum(axis=1)
             ranked = np.argsort(sizes, kind="stable")
-            small = np.searchsorted(sizes[ranked].cumsum(), 3 * share / 4, "right")
-            small = min(int(small), len(rows) - 1)
+            small = int(np.searchsorted(sizes[ranked].cumsum(), 3 * share / 4, "right"))
+            small = min(small, len(rows) - 1)
             dropped += float(sizes[ranked[:small]].sum())
             rows, masks = rows[ranked[small:]], masks[ranked[small:]]
             if len(rows) > _MOST_BRANCHES:
