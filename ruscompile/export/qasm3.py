@@ -117,7 +117,7 @@ def _line(statement: Statement) -> str:
 
 
 def _definition(name: str, word: Block) -> str:
-    wires = ("a", "b")[: word.width]
+    wires = ["a", "b", *(f"b{n}" for n in range(2, word.width))][: word.width]
     gates = (_instruction(step, [wires[w] for w in step.wires]) for step in word.steps)  # type: ignore[index]
     return f"gate {name} {', '.join(wires)} {{ {' '.join(gates)} }}"
 

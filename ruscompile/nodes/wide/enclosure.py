@@ -7,6 +7,7 @@ against f on large cells. The sizes of the Walsh terms of their difference bound
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -22,19 +23,20 @@ from ruscompile.nodes.series.walsh import Walsh
 from ruscompile.nodes.wide.polynomials import PiecePolynomial, axes_of, horner
 
 _ROUNDING = 16 * np.finfo(float).eps  # of the expansion, as a share of the polynomial's size
-_DROPPED = 0.02  # times the series' smallest term, for each term: what the expansion may leave out
+_DROPPED = 0.25  # times the finest digit, for each term: what the expansion may leave out
+_MOST_TERMS = 1 << 16
 _WORK_PER_CELL = 2000
 
 
 class PieceBounds:
-    """For the series `parts`, of which each applies on one piece. Each is fitted when first met."""
+    """For the series `parts`, of which each applies on one piece. Each is fitted when first met.
 
-    def __init__(self, parts: Sequence[Walsh]) -> None:
+    `finest` is the weight of their smallest digit.
+    """
+
+    def __init__(self, parts: Sequence[Walsh], finest: float) -> None:
         self._parts = parts
-        # A term on d bits comes from a power of at least d. Higher ones would only fit the noise.
-        self._degree = max(
-            (mask.bit_count() for part in parts for mask, _ in part.terms), default=0
-        )
+        self._finest = finest
         self._fits: dict[int, tuple[PiecePolynomial | None, float]] = {}
         self._curvatures: dict[tuple[int, int], float] = {}
 
@@ -74,7 +76,7 @@ class PieceBounds:
     def _fit(self, piece: int) -> tuple[PiecePolynomial | None, float]:
         """A polynomial near the piece's series, and a bound on their difference."""
         if piece not in self._fits:
-            self._fits[piece] = _fitted(self._parts[piece], self._degree)
+            self._fits[piece] = _fitted(self._parts[piece], self._finest)
         return self._fits[piece]
 
     def _curvature(self, piece: int, varying: int) -> float:
@@ -86,7 +88,7 @@ class PieceBounds:
         return self._curvatures[piece, varying]
 
 
-def _fitted(part: Walsh, degree: int) -> tuple[PiecePolynomial | None, float]:
+def _fitted(part: Walsh, finest: float) -> tuple[PiecePolynomial | None, float]:
     axes = axes_of(part.registers, part.where)
     if axes is None or not part.terms:
         return None, np.inf
@@ -94,10 +96,10 @@ def _fitted(part: Walsh, degree: int) -> tuple[PiecePolynomial | None, float]:
     def series(points: dict[Register, Array]) -> Array:
         return part.term_by_term(list(points.values()), len(points[part.registers[0]]))
 
-    polynomial = PiecePolynomial.through(axes, series, degree)
+    # Each term was rounded to about the finest digit, and those errors have mixed signs.
+    polynomial = PiecePolynomial.through(axes, series, finest * math.sqrt(len(part.terms)))
     rounding = _ROUNDING * float(np.abs(polynomial.coefficients).sum())
-    smallest = min(abs(coefficient) for _, coefficient in part.terms)
-    expansion = polynomial.expansion(_DROPPED * smallest * len(part.terms) + rounding)
+    expansion = polynomial.expansion(_DROPPED * finest * len(part.terms) + rounding, _MOST_TERMS)
     if expansion is None:
         return None, np.inf
     difference = defaultdict(float, part.terms)

@@ -39,6 +39,7 @@ from ruscompile.nodes.wide.pieces import Flags, PieceTree
 
 MOST_CELLS = 1 << 16  # pieces times addresses
 HEAVIEST_SLOT = 0.5  # radians
+_MOST_WORK = 1200  # a proof would not even start on a node that claims much more
 LOWEST_LEVEL = -100
 _LEVELS = (LOWEST_LEVEL, 60)
 
@@ -145,7 +146,8 @@ class Wide(Unmeasured):
 
     @property
     def work(self) -> int:
-        return 8 + 3 * len(_contents(self).tree.levels) + len(self.digits) // 2 * self._is_huge
+        term_by_term = min(len(self.digits) // 4, _MOST_WORK)
+        return 8 + 3 * len(_contents(self).tree.levels) + term_by_term * self._is_huge
 
     @property
     def _is_huge(self) -> bool:
@@ -226,7 +228,7 @@ def _parts(node: Wide) -> list[Walsh]:
 
 @work.cached
 def _bounds(node: Wide) -> PieceBounds:
-    return PieceBounds(_parts(node))
+    return PieceBounds(_parts(node), node.unit * 2.0 ** min(row[0] for row in node.digits))
 
 
 @work.cached

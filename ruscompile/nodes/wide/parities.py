@@ -30,6 +30,7 @@ from ruscompile.ir.steps import (
 Parity = int
 ONE: Parity = 1
 ON_TARGET: Parity = 2
+_LONG_FAN = 4  # gates. A file defines such a fan once, which halves the room that each use takes
 
 
 class Board:
@@ -117,7 +118,8 @@ def _last(parity: Parity) -> Parity:
 @functools.cache
 def _fan(name: str, size: int) -> Block:
     """CNOT or CZ from each wire to wire 0. Most gates are in these, so they are built only once."""
-    return Block(tuple(gate(name, wire, 0) for wire in range(1, size + 1)), size + 1)
+    gates = tuple(gate(name, wire, 0) for wire in range(1, size + 1))
+    return Block(gates, size + 1, is_word=size >= _LONG_FAN)
 
 
 def as_call(steps: Sequence[Step], **fields: object) -> list[Step]:

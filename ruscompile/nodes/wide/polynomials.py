@@ -24,7 +24,8 @@ from ruscompile.ir.series import Where
 
 # For 1, 2, ... registers. A function that needs more has too many terms, and is better cut up.
 _DEGREES = (12, 9, 5, 3)
-_MOST_BRANCHES = 1 << 14  # a piece with more terms is better cut up too
+# The errors of a series pile up where its low bits are all alike, so a fit avoids round numbers.
+_OFF_CENTRE = 0.0007 * math.pi
 
 
 class Axis(NamedTuple):
@@ -71,27 +72,31 @@ class PiecePolynomial:
 
     @staticmethod
     def through(
-        axes: Sequence[Axis], values_at: Callable[[dict[Register, Array]], Array], degree: int = 99
+        axes: Sequence[Axis], values_at: Callable[[dict[Register, Array]], Array], noise: float = 0
     ) -> PiecePolynomial:
-        """Fit the inputs nearest to Chebyshev's points, up to `degree`. Nothing checks the fit."""
-        most = _DEGREES[len(axes) - 1]
-        size, shares = min(degree, most) + 1, (chebyshev.chebpts2(most + 1) + 1) / 2
+        """Interpolate at the inputs nearest to Chebyshev's points. Nothing checks the fit.
+
+        Parts that are smaller than the `noise` in the values are left out.
+        """
+        size = _DEGREES[len(axes) - 1] + 1
+        shares = (chebyshev.chebpts1(size) + 1) / 2 + _OFF_CENTRE
         nodes = [a.first + np.unique(np.rint(shares * (2**a.bits - 1))).astype(int) for a in axes]
         grid = np.meshgrid(*nodes, indexing="ij")
         points = {axis.register: raw.ravel() for axis, raw in zip(axes, grid, strict=True)}
         found = np.reshape(values_at(points), grid[0].shape)
         # Powers of v are ill-conditioned, so the fit is made in Chebyshev's basis first.
         for axis, raw in zip(axes, nodes, strict=True):
-            basis = chebyshev.chebvander(axis.variable(raw), min(len(raw), size) - 1)
-            found = np.tensordot(found, np.linalg.pinv(basis), (0, 1))
-        for _ in nodes:
-            found = np.tensordot(found, _to_powers(size)[:, : len(found)], (0, 1))
+            basis = chebyshev.chebvander(axis.variable(raw), len(raw) - 1)
+            found = np.tensordot(found, np.linalg.inv(basis), (0, 1))
+        found[np.abs(found) < noise] = 0
+        for raw in nodes:
+            found = np.tensordot(found, _to_powers(size)[:, : len(raw)], (0, 1))
         return PiecePolynomial(axes, found)
 
     def at(self, points: dict[Register, Array]) -> Array:
         return horner(self.coefficients, [a.variable(points[a.register]) for a in self.axes])
 
-    def expansion(self, allowed: float) -> Expansion | None:
+    def expansion(self, allowed: float, most_terms: int) -> Expansion | None:
         """The series, less terms of at most `allowed` in all. None if it is too long."""
         wide = self.axes[-1].place + self.axes[-1].bits > 62
         masks, rows = np.zeros(1, object if wide else np.int64), self.coefficients[None]
@@ -120,7 +125,7 @@ class PiecePolynomial:
             small = min(small, len(rows) - 1)
             dropped += float(sizes[ranked[:small]].sum())
             rows, masks = rows[ranked[small:]], masks[ranked[small:]]
-            if len(rows) > _MOST_BRANCHES:
+            if len(rows) > most_terms:
                 return None
         return Expansion(masks, rows.reshape(len(rows), -1)[:, 0], dropped)
 
@@ -130,6 +135,8 @@ def horner(coefficients: Array, variables: Sequence[Array]) -> Array:
     if not variables:
         return coefficients
     first, *others = variables
+    while len(coefficients) > 1 and not coefficients[-1].any():
+        coefficients = coefficients[:-1]
     total = horner(coefficients[-1], others)
     for lower in coefficients[-2::-1]:
         total = first * total + horner(lower, others)

@@ -25,7 +25,9 @@ _BIAS_SHARES = (0.8, 0.6, 0.95)
 # Of the least bias, for the source of the series, and half as much again for pruning its tables.
 # With coins, more only takes time off the search. Without, it also takes error from the digits.
 _DROPPED_WITH_COINS, _DROPPED_SHARE = 0.25, 0.06
-_PROOF_MARGIN = 1.6  # times the bias: what a proof may show, where the inputs cannot be listed
+# Where the inputs cannot be listed, a proof may show this many times the bias. A plan with coins
+# then keeps more of the error for it, since its slots would otherwise leave none.
+_PROOF_MARGIN, _PROVED_BIAS_WITH_COINS = 2.0, 0.42
 _TYPICAL_ROTATIONS, _TYPICAL_SHARE = 16, 0.3  # before a plan is known: how many, with what error
 
 
@@ -48,7 +50,8 @@ class Budget:
 
     def bias(self, share: float) -> float:
         """How far the mean angle may lie from the series."""
-        share = _BIAS_WITH_COINS if self.has_coins else share
+        if self.has_coins:
+            share = _BIAS_WITH_COINS if self.bits <= LISTED_BITS else _PROVED_BIAS_WITH_COINS
         return (self.error - self._spent) * share / self._margin
 
     def variance(self, share: float, bias: float) -> float:

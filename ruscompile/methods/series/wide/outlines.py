@@ -16,6 +16,7 @@ import numpy as np
 
 from ruscompile import work
 from ruscompile.ir.series import Where, set_bits
+from ruscompile.limits import MAX_OPERATIONS
 from ruscompile.methods.series.wide.budget import Budget
 from ruscompile.methods.series.wide.tables import Refinement, Tables
 from ruscompile.nodes.wide.adders import EXACT_LEVEL
@@ -24,6 +25,8 @@ from ruscompile.nodes.wide.pieces import PieceTree
 CLOSE = 1.12  # times the best rough price: an outline that may still win once it is planned
 _UNITS_PER_OCTAVE, _UNIT_GAIN = 5, 1.3
 _LEVELS_TRIED = 14  # for the lowest column. Each lower one halves what the digits leave
+_GATES_PER_DIGIT = 8  # for its coin and its mask. Its signs take about a third of the flags
+_BULK_PRICE = 300.0  # for the largest circuit that can be exported
 _MS_PER_UNIT, _MS_PER_TABLE = 0.3, 3e-4
 
 
@@ -50,12 +53,13 @@ class Outline:
 
 
 class Rough(NamedTuple):
-    """`lowest` is about the level of the lowest column."""
+    """`lowest` is about the level of the lowest column. `t_gates` includes the `bulk` price."""
 
     t_gates: float
     outline: Outline
     unit: float
     lowest: int
+    bulk: float
 
 
 class _Load(NamedTuple):
@@ -65,6 +69,7 @@ class _Load(NamedTuple):
     slots: float
     lowest: int
     top: float
+    bulk: float  # a price in T gates for the size of the file
 
 
 def rough_prices(refinement: Refinement, budget: Budget) -> list[Rough]:
@@ -89,7 +94,7 @@ def rough_prices(refinement: Refinement, budget: Budget) -> list[Rough]:
 
 def _priced(outlines: Sequence[Outline], unit: float, budget: Budget) -> list[Rough]:
     load = _load(outlines[0].tables, unit, budget)
-    return [Rough(_price(o, unit, load, budget), o, unit, load.lowest) for o in outlines]
+    return [Rough(_price(o, unit, load, budget), o, unit, load.lowest, load.bulk) for o in outlines]
 
 
 def _outlines(tables: Tables, budget: Budget) -> Iterator[Outline]:
@@ -149,7 +154,20 @@ def _load(tables: Tables, unit: float, budget: Budget) -> _Load:
         lowest = max(
             lowest, round(math.log2(sizes[sizes > budget.droppable].min(initial=1) / unit))
         )
-    return _Load(addends, slot_count, lowest, top)
+    return _Load(addends, slot_count, lowest, top, _bulk_price(tables, budget))
+
+
+def _bulk_price(tables: Tables, budget: Budget) -> float:
+    """The digits in slots cost no T gates, but they are most of the file and of the build's time.
+
+    This is next to nothing for a file of a few megabytes, and rules out one too large to export.
+    """
+    if not budget.has_coins:
+        return 0.0
+    finest = budget.bias(1) / len(tables.masks)
+    digits = float(np.log2(1 + np.minimum(tables.sizes, budget.finest) / finest).sum())
+    gates = digits * (_GATES_PER_DIGIT + len(tables.pieces) / 3)
+    return _BULK_PRICE * (gates / MAX_OPERATIONS) ** 2 if gates < MAX_OPERATIONS else math.inf
 
 
 def _price(outline: Outline, unit: float, load: _Load, budget: Budget) -> float:
@@ -168,4 +186,10 @@ def _price(outline: Outline, unit: float, load: _Load, budget: Budget) -> float:
     again = min(math.log2(load.addends / max(batches, 1) + 1) * budget.rotation, ends)
     again += lookup.ands * prices.held_and
     each = prices.held_and + lookup.toffolis * prices.toffoli
-    return _fixed(outline, budget) + load.addends * each + ends + max(batches - 1, 0) * again
+    return (
+        _fixed(outline, budget)
+        + load.addends * each
+        + ends
+        + max(batches - 1, 0) * again
+        + load.bulk
+    )

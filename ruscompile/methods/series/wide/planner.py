@@ -58,6 +58,9 @@ class Draft(NamedTuple):
     sketch: Sketch
     batches: Batches
 
+    def merit(self) -> float:
+        return self.t_gates + self.sketch.rough.bulk
+
 
 def cheapest_wide(
     refinement: Refinement, budget: Budget, cost_limit: float = math.inf
@@ -72,19 +75,19 @@ def cheapest_wide(
             raise NotApplicableError(f"a wide series would cost over {cost_limit:,.0f} T gates")
 
     ranked = rough_prices(refinement, budget)
-    check(ranked[0].t_gates / _ROUGHNESS if ranked else 0)
+    check((ranked[0].t_gates - ranked[0].bulk) / _ROUGHNESS if ranked else 0)
     close = [rough for rough in ranked if rough.t_gates <= CLOSE * ranked[0].t_gates]
     sketches = (sketch for rough in close[:_MOST_OUTLINES] for sketch in _sketches(rough, budget))
     drafts = filter(None, (_drafted(sketch, budget, _ROUGH_BATCHES) for sketch in sketches))
     finished: list[Draft] = []
     entries = 0
-    for draft in sorted(drafts, key=lambda draft: draft.t_gates):
+    for draft in sorted(drafts, key=Draft.merit):
         entries += draft.sketch.rough.outline.tables.values.size
         if finished and (len(finished) == _MOST_FINISHED or entries > _ENTRIES_TO_FINISH):
             break
         check(0 if finished else draft.t_gates - budget.prices.held_and)
         finished += filter(None, [_drafted(_finished(draft.sketch, budget), budget, _FINE_BATCHES)])
-    best = min(finished, key=lambda draft: draft.t_gates, default=None)
+    best = min(finished, key=Draft.merit, default=None)
     check(best.t_gates if best else 0)
     return best and (_nodes(best, refinement.registers, budget), best.t_gates)
 
@@ -139,7 +142,7 @@ def _finished(sketch: Sketch, budget: Budget) -> Sketch:
 
 def _plain_parts(rough: Rough, budget: Budget) -> Array:
     """For each table, a constant that costs less as a rotation than it saves in digits."""
-    _, outline, unit, lowest = rough
+    _, outline, unit, lowest, _ = rough
     tables, prices = outline.tables, budget.prices
     rows = np.flatnonzero(tables.sizes > unit * 2.0**lowest / 2)
     plain, values = np.zeros(len(tables.masks)), tables.values[rows]
@@ -164,7 +167,7 @@ def _plain_parts(rough: Rough, budget: Budget) -> Array:
 
 def _drafted(sketch: Sketch, budget: Budget, most_tried: int) -> Draft | None:
     """The sketch in batches, with its price. None if it misses the error or does not fit."""
-    (_, outline, unit, _), plain, share, ladder, packing, bias = sketch
+    (_, outline, unit, *_), plain, share, ladder, packing, bias = sketch
     slots, places = packing.flaw(unit), packing.places(ladder)
     left = budget.left(bias + slots.drift) - slots.lost
     if left <= 0 or bias > budget.bias(share):
@@ -185,7 +188,7 @@ def _drafted(sketch: Sketch, budget: Budget, most_tried: int) -> Draft | None:
 
 
 def _nodes(draft: Draft, registers: Sequence[Register], budget: Budget) -> Node:
-    (_, outline, unit, _), plain, _, ladder, packing, _ = draft.sketch
+    (_, outline, unit, *_), plain, _, ladder, packing, _ = draft.sketch
     masks, addends = outline.tables.masks.tolist(), packing.addends(ladder)
     rotations = Walsh(registers, zip(masks, plain.tolist(), strict=True), helpers=0)
     if not addends:

@@ -21,8 +21,9 @@ from ruscompile.nodes.wide.polynomials import Axis, Expansion, PiecePolynomial, 
 # None stands for a piece that must be cut further before it has a series.
 SeriesOn = Callable[[Where], Expansion | None]
 
-_SMALL_PIECE = 14  # free bits. A piece that no polynomial fits is listed once it is this small
+_SMALL_PIECE = 10  # free bits. A piece that no polynomial fits is listed once it is this small
 _MS_PER_TERM, _MS_TO_GIVE_UP = 0.01, 100.0  # of expanding a polynomial
+_MOST_TERMS = 1 << 14  # a piece with more is better cut up
 _PROBES = 256  # random inputs of each piece, at which its polynomial is checked
 
 
@@ -47,7 +48,7 @@ def of_goal(goal: Goal, registers: Sequence[Register], allowed: float, missed: M
     grid = Space(registers, missed=missed).grid(COARSE)
 
     def expanded(polynomial: PiecePolynomial, most_dropped: float) -> Expansion | None:
-        found = polynomial.expansion(most_dropped)
+        found = polynomial.expansion(most_dropped, _MOST_TERMS)
         work.spend(_MS_PER_TERM * len(found.masks) if found else _MS_TO_GIVE_UP)
         return found
 
