@@ -10,6 +10,7 @@ from ruscompile.errors import RuscompileError
 from ruscompile.ir import Angle, Program, Register, Rotation
 from ruscompile.ir.goals import approximate, multiply, reciprocal
 from ruscompile.ir.json_form import dumps, loads
+from ruscompile.ir.prepare import prepare
 from ruscompile.ir.tables import table
 from ruscompile.nodes import GB, OAA, PAR, Add, Cache, DeepGB, Neg, OfflineGB, Repeat
 
@@ -24,7 +25,8 @@ _LAZY |= dict.fromkeys(["Simulation", "simulate"], "simulation")
 __all__ = [
     "GB", "OAA", "PAR", "Add", "Angle", "Cache", "Compiled", "DeepGB", "Neg", "OfflineGB",
     "Program", "Register", "Repeat", "Report", "Rotation", "RuscompileError", "Simulation",
-    "approximate", "compile", "dumps", "loads", "multiply", "reciprocal", "simulate", "table",
+    "approximate", "compile", "dumps", "loads", "multiply", "prepare", "reciprocal", "simulate",
+    "table",
 ]  # fmt: skip
 
 

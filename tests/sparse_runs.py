@@ -116,6 +116,8 @@ class Runs:
                 yield {key & ~mask: a for key, a in part.items()}, bits
 
     def _applied(self, name, on, state):
+        if name.startswith("ctrl"):  # ctrl(n) @ x, which the reader splits at its spaces
+            name, on = on[1], on[2:]
         if name not in self._matrices:
             self._matrices[name] = _matrix(name)
         matrix, mask = self._matrices[name], self._masks[on[-1]]
@@ -129,6 +131,30 @@ class Runs:
             after[key & ~mask] += matrix[0][key & mask > 0] * amplitude
             after[key | mask] += matrix[1][key & mask > 0] * amplitude
         return {key: amplitude for key, amplitude in after.items() if abs(amplitude) > 1e-13}
+
+
+class StateRuns(Runs):
+    """The file from all zeros, beside the array of `amplitudes` with an axis for each of `wires`.
+
+    `backwards` swaps the two. A control starts in |+>, and where it is 0 the registers hold `idle`.
+    """
+
+    def __init__(self, text, amplitudes, wires, backwards=False, idle=None):
+        super().__init__(text, lambda _: 0, {"control": [0]}, axis="phase")
+        gradient = self._start
+
+        def keyed(array):
+            entries = np.ndenumerate(np.asarray(array, complex))
+            return _normalised({sum(map(self._key, wires, at)): a for at, a in entries if a})
+
+        ends = [{0: 1}, keyed(amplitudes)][:: -1 if backwards else 1]
+        if idle is not None:
+            on = self._key("control", 1)
+            ends = [keyed(idle) | {key + on: a for key, a in end.items()} for end in ends]
+        self._start, self._wanted = (
+            _normalised({key + k: a * b for key, a in end.items() for k, b in gradient.items()})
+            for end in ends
+        )
 
 
 def _normalised(state):

@@ -20,6 +20,8 @@ from ruscompile.export.qasm3 import to_qasm3
 from ruscompile.export.qir import to_qir
 from ruscompile.export.text_tree import SHARING_ADVICE, check_export_size
 from ruscompile.ir import Angle, Input, Program, Register
+from ruscompile.ir.program import STATE
+from ruscompile.ir.state import State
 
 if TYPE_CHECKING:
     import cirq
@@ -67,7 +69,7 @@ class Compiled:
 
     @property
     def target(self) -> cirq.Qid | None:
-        """The qubit that `circuit` rotates, or None for a phase."""
+        """The qubit that `circuit` rotates, or None for a phase or a state."""
         return self._layout.target
 
     @property
@@ -92,7 +94,7 @@ class Compiled:
         """The rotation as one operation, with measurement keys and ancillas of its own.
 
         Args:
-            target: The qubit to rotate. A phase has none.
+            target: The qubit to rotate. A phase or a prepared state has none.
             inputs: The same as `named`, for any name, even `target`.
             ancillas: Qubits to borrow. They must be in |0>, and are returned in |0>.
             **named: For a Register, its qubits, lowest bit first. For an Angle, a number, a sympy
@@ -112,7 +114,7 @@ class Compiled:
         return place(self._build, target, bindings, ancillas, f"rus{next(_placements)}_")
 
     def inverse(self) -> Compiled:
-        """The opposite rotation, for a target in any state.
+        """The opposite rotation, for a target in any state. A prepared state is unprepared.
 
         It is the same nodes run backwards, unless those count on a target in |0>. Then the program
         is compiled again without that promise, and may cost more.
@@ -227,6 +229,10 @@ class Compiled:
     def _notes(self) -> list[str]:
         """The comment that opens an exported file."""
         build = self._build
+        if self.program.axis == STATE:
+            inputs = [_promise(self.program, source, None) for source in self.program.inputs]
+            opening = f"Written by ruscompile. It {preparation(self.program)}, where"
+            return [opening, f"state = {build.source.expr!r}", *inputs, *error_claim(self.report)]
         return [
             f"Written by ruscompile. It applies {action(self.program)}, where",
             f"f = {build.source.expr!r}",
@@ -256,6 +262,14 @@ def action(program: Program) -> str:
         return "the phase exp(+i f) to the registers"
     start = "in |0>" if program.target == "zero" else "in any state"
     return f"exp(-i f {program.axis.upper()}) to a target {start}"
+
+
+def preparation(program: Program) -> str:
+    """What a circuit does with a state, in words."""
+    state = program.expr
+    assert isinstance(state, State)
+    ends = "a state to all zeros" if state.backwards else "all zeros to a state"
+    return f"takes the registers from {ends}" + " if control is 1" * program.has_control
 
 
 def _promise(program: Program, source: Input, value: float | None) -> str:

@@ -31,7 +31,7 @@ def place(
     lowered = build.lowered
     program = lowered.program
     if not program.has_target and target is not None:
-        raise RuscompileError('a program with axis="phase" has no target: leave it out')
+        raise RuscompileError(f'a program with axis="{program.axis}" has no target: leave it out')
     angles = {}
     for name, given in bindings.items():
         source = program.input_named(name)

@@ -125,7 +125,7 @@ def summary_rows(report: Report) -> list[tuple[str, str]]:
     """The short report, as (label, text)."""
     asked = "" if report.error is None else f"; {report.error:g} allowed"
     rows = [("method", _methods_used(report))] if report.methods else []
-    target = "no target" if report.axis == "phase" else "the target"
+    target = "no target" if report.axis in ("phase", "state") else "the target"
     rows.append(("qubits", f"{report.qubits}, with {target} and without input registers"))
     size = rounded_up(report.error_bound)
     if is_estimate(report):

@@ -7,6 +7,13 @@ rotation counted as often as it is expected to run.
 With no loop or cache, all the rotations commute. Their spreads then add up to one spread, and their
 biases and the nodes' error to one bias (see `gate_sets.gadgets`), which is less than the sum of
 their distances. With loops, each rotation's distance is added to the nodes' bound.
+
+A prepared state has no loop, but its rotations act on different qubits, and do not commute. They
+are still independent, so the mean of their product is the product of their means. Each mean is a
+unitary, close to the rotation, times a Hermitian matrix between √(1 - lost) and 1. In any order,
+those matrices keep a state ψ inside the ball with the diameter from √(1 - Σ lost)·ψ to ψ, so the
+spreads still add. But a drift may now point the same way as the variation of that loss, and so
+every drift, and the nodes' error, count as stray errors.
 """
 
 from __future__ import annotations
@@ -26,6 +33,7 @@ from ruscompile.gate_sets.measured import Gadgets
 from ruscompile.gate_sets.prices import GadgetPrices, Prices
 from ruscompile.gate_sets.toffolis import Toffolis
 from ruscompile.ir import Input, Program
+from ruscompile.ir.program import STATE
 from ruscompile.ir.steps import ROTATIONS, Block, Call, Flaw, Gate, GateSet
 from ruscompile.lowering.blocks import Lowered
 
@@ -55,6 +63,7 @@ class Allowance:
     spent: float
     floor: float
     is_loop_free: bool
+    commutes: bool = True
 
     @property
     def left(self) -> float:
@@ -65,7 +74,9 @@ class Allowance:
         if not self.is_loop_free:
             return self.spent + distance
         # Commuting rotations act as one, and the nodes' error is one more drift of its angle.
-        return min(self.spent + distance, flaw._replace(drift=flaw.drift + self.spent).distance)
+        flaw = flaw._replace(drift=flaw.drift + self.spent)
+        whole = flaw if self.commutes else Flaw(flaw.lost, 0.0, flaw.drift + flaw.stray)
+        return min(self.spent + distance, whole.distance)
 
 
 def flaws_of(tree: CostTree, values: Mapping[Input, float], spent: float) -> tuple[float, float]:
@@ -73,7 +84,8 @@ def flaws_of(tree: CostTree, values: Mapping[Input, float], spent: float) -> tup
     if not any(any(block.flaw) for block in tree.lowered.blocks):
         return 0.0, spent
     distance = worst(tree, lambda o: tree.total(o, lambda b: b.flaw.distance), values).value
-    allowance, flaw = Allowance(1.0, spent, spent, is_loop_free(tree.lowered.program)), Flaw()
+    program, flaw = tree.lowered.program, Flaw()
+    allowance = Allowance(1.0, spent, spent, is_loop_free(program), program.axis != STATE)
     if allowance.is_loop_free:
         flaw = _summed([(block.flaw, n) for block, n in tree.attempts({}).items()])
     return distance, allowance.total(flaw, distance)
@@ -91,7 +103,7 @@ def synthesise(
     program = tree.lowered.program
     floor = flaws_of(tree, values, spent)[1]
     limit = min(limit, floor + _MOST_IN_LOOPS) if tree.loops else limit
-    allowance = Allowance(limit, spent, floor, is_loop_free(program))
+    allowance = Allowance(limit, spent, floor, is_loop_free(program), program.axis != STATE)
     toffolis = Toffolis(_helpers(program, values, prices, max_qubits), prices.unitary)
     # Lowered again, since a node may arrange its gates to suit the gate set.
     whole = CostTree(Lowered(program, values, CliffordT(toffolis, lambda steps, _: steps)))

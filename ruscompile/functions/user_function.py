@@ -34,11 +34,8 @@ class UserFunction:
     """
 
     def __init__(self, f: Any, domain: Domain) -> None:
-        if type(f).__module__.startswith("sympy."):
-            function = _lambdify(f, [argument.name for argument in domain.arguments])
-        elif callable(f):
-            function = f
-        else:
+        function = as_callable(f, [argument.name for argument in domain.arguments])
+        if function is None:
             raise RuscompileError(
                 "approximate takes a function or a sympy expression first, as in "
                 f"approximate(np.sin, x), not {reprlib.repr(f)}. For an array of angles, use "
@@ -149,6 +146,13 @@ class UserFunction:
         for argument, column in zip(self._domain.arguments, columns, strict=True):
             found[~argument.allows(column)] = np.nan
         return found
+
+
+def as_callable(f: Any, names: list[str]) -> Callable[..., Any] | None:
+    """A function or a sympy expression, as a function of the inputs with these `names`."""
+    if type(f).__module__.startswith("sympy."):
+        return _lambdify(f, names)
+    return f if callable(f) else None
 
 
 def _lambdify(expression: Any, names: list[str]) -> Callable[..., Any]:

@@ -26,7 +26,7 @@ def checked_array(
 
     `caller` names the public function, for the messages.
     """
-    _check_registers(registers, caller)
+    check_registers(registers, caller)
     array = _as_array(values, caller)
     _check_shape(array.shape, registers, fill is not None, caller)
     entries = _numbers(array, dtype, f"in {caller}, values")
@@ -38,7 +38,7 @@ def checked_array(
     return entries, _numbers(np.array(fill), dtype, f"in {caller}, fill").item()
 
 
-def _check_registers(registers: Sequence[Any], caller: str) -> None:
+def check_registers(registers: Sequence[Any], caller: str) -> None:
     if not 1 <= len(registers) <= MAX_ARGUMENTS:
         raise RuscompileError(
             f"{caller} takes from 1 to {MAX_ARGUMENTS} registers after the values, one for each "

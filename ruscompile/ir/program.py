@@ -14,9 +14,11 @@ from ruscompile.ir.graph import inputs_of, rewrite, walk
 from ruscompile.ir.inputs import Input, Register
 from ruscompile.ir.node import Node
 from ruscompile.ir.rotation import Operand, as_node
+from ruscompile.ir.state import State
 from ruscompile.ir.text import Printer
 
 AXES = ("x", "y", "z", "phase")
+STATE = "state"  # the axis of a program that prepares one
 CONTROL = "control"  # the name of the control qubit, as an input and as a wire
 GRADIENT = "gradient"  # the same for the qubits of a phase gradient
 
@@ -50,7 +52,7 @@ class Program:
     """The rotation by the angle `expr`, to within the trace distance `error`.
 
     Args:
-        expr: A goal, a node, an input or a number.
+        expr: A goal, a node, an input or a number. With `prepare`, there is no target or axis.
         error: The trace distance allowed. With None, nodes are compiled as they are written.
         target: "zero" promises that the target starts in |0>, which allows cheaper circuits.
         axis: "x", "y" or "z" is exp(-i expr P) on the target, for that Pauli matrix P. "phase" is
@@ -93,11 +95,15 @@ class Program:
     ) -> None:
         if not isinstance(target, str) or target not in ("any", "zero"):
             raise RuscompileError(f'target must be "any" or "zero", not {reprlib.repr(target)}')
-        if not isinstance(axis, str) or axis not in AXES:
+        if isinstance(expr, State):
+            if not isinstance(axis, str) or axis not in ("x", STATE):
+                raise RuscompileError("a prepared state has no target, and no axis: leave it out")
+            axis = STATE
+        elif not isinstance(axis, str) or axis not in AXES:
             raise RuscompileError(
                 f'axis must be "x", "y", "z" or "phase", not {reprlib.repr(axis)}'
             )
-        node = as_node(expr)
+        node = expr if isinstance(expr, State) else as_node(expr)
         self.__dict__.update(
             expr=node,
             error=None if error is None else checks.tolerance(error, "error"),
@@ -127,7 +133,7 @@ class Program:
 
     @property
     def has_target(self) -> bool:
-        return self.axis != "phase"
+        return self.axis not in ("phase", STATE)
 
     @property
     def gradient(self) -> Register | None:
@@ -190,7 +196,7 @@ def _listing(program: Program) -> list[str]:
             defined += 1
             lines.append(f"%{defined} = {names[expr]}")
             names[expr] = f"%{defined}"
-    return [*lines, f"rotate {names[program.expr]}"]
+    return [*lines, f"{'run' if program.axis == STATE else 'rotate'} {names[program.expr]}"]
 
 
 def _distinct(inputs: list[Input]) -> tuple[Input, ...]:

@@ -12,6 +12,7 @@ from ruscompile.ir.expr import Angles, Expr, Points, kind
 from ruscompile.ir.inputs import Angle, Register
 from ruscompile.ir.node import ChildRun, Node, Site, Source, Stored, Unmeasured
 from ruscompile.ir.series import WalshPolynomial
+from ruscompile.ir.state import State
 from ruscompile.ir.steps import TARGET, Apply, Query, SignedTerms, Step, signed_rotations
 from ruscompile.ir.text import Printer, factor
 from ruscompile.limits import MAX_ARGUMENTS
@@ -112,6 +113,8 @@ class Rotation(Unmeasured):
 
 def as_node(value: Any) -> Node:
     """Numbers and inputs are accepted wherever a node is."""
+    if isinstance(value, State):
+        raise value.misuse()
     if isinstance(value, Node):
         return value
     if isinstance(value, Source) or checks.is_number(value):

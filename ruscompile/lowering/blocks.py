@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,6 +11,7 @@ from ruscompile import work
 from ruscompile.ir import Input, Loop, Node, Program, Rotation, Stored, Unmeasured
 from ruscompile.ir.graph import walk
 from ruscompile.ir.node import Site, Storage
+from ruscompile.ir.state import State
 from ruscompile.ir.steps import (
     TARGET,
     Apply,
@@ -162,7 +164,10 @@ class Lowered:
             )
             body = [*into_x, Apply((TARGET,), program.expr, program.fresh), *back]
         else:
-            body = as_phase(program.expr, lowering.own_steps, itertools.count(_FIRST_PHASE_WIRE))
+            spare = itertools.count(_FIRST_PHASE_WIRE)
+            phase = functools.partial(as_phase, circuit_of=lowering.own_steps, spare=spare)
+            expr = program.expr
+            body = expr.stages(phase) if isinstance(expr, State) else phase(expr)
         self.program = program
         self.root = lowering.assemble([*before, *body, *after], "")
         self.blocks = _children_first(self.root)

@@ -16,6 +16,7 @@ from ruscompile.ir import Approximate, Approximation, Goal, Node, Program, Regis
 from ruscompile.ir.goals import Options, multiply
 from ruscompile.ir.program import CONTROL
 from ruscompile.ir.scopes import Scope
+from ruscompile.ir.state import State
 from ruscompile.nodes import Add, Neg
 from ruscompile.nodes.arithmetic import repeated
 from ruscompile.nodes.linear import multiplicities
@@ -27,6 +28,8 @@ _CONTROL = Register(CONTROL, bits=1)
 def opposite(program: Program) -> Program:
     """The same nodes backwards. They may meet a target in any state, as it has been turned."""
     expr = program.expr
+    if isinstance(expr, State):
+        return program.replace(expr=expr.replace(backwards=not expr.backwards))
     return program.replace(expr=expr.node if isinstance(expr, Neg) else Neg(expr), target="any")
 
 
@@ -65,6 +68,8 @@ def controlled_ideal(program: Program, method: str = "auto") -> Program:
             f"a controlled build names its control qubit {CONTROL}, and so does an input of this "
             "program: rename the input"
         )
+    if isinstance(program.expr, State):
+        return program.replace(expr=program.expr.replace(control=_CONTROL), has_control=True)
     return program.replace(expr=multiply(_CONTROL, program.expr, method), has_control=True)
 
 

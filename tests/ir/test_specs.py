@@ -7,6 +7,7 @@ import jsonschema
 import numpy as np
 import pytest
 from circuits import Experiment
+from sparse_runs import StateRuns
 
 import ruscompile as rc
 from ruscompile.analysis.angles import Evaluator
@@ -28,7 +29,11 @@ def test_conformance(name):
     jsonschema.validate(case["program"], SCHEMAS[case["program"]["version"]])
     jsonschema.validate(json.loads(rc.dumps(compiled.program)), SCHEMA)
     assert compiled.report.qubits <= case["qubits"]
-    for point in case["points"]:
+    if "amplitudes" in case:
+        wanted = [complex(*parts) for parts in case["amplitudes"]]
+        assert program.expr.amplitudes() == pytest.approx(wanted, abs=case["tolerance"])
+        assert StateRuns(compiled.to_qasm(), wanted, ["in_k"]).sample(1).miss < case["tolerance"]
+    for point in case.get("points", []):
         angles = Evaluator(program.expr).angles(program.bind(point["inputs"]))
         assert angles[program.expr] == pytest.approx(point["angle"], abs=case["tolerance"])
         experiment = Experiment(compiled, point["angle"], **point["inputs"])

@@ -14,6 +14,7 @@ from ruscompile.ir import Loop, Node, Unmeasured
 from ruscompile.ir.expr import KINDS, kind
 from ruscompile.ir.graph import find
 from ruscompile.ir.scopes import Derived
+from ruscompile.ir.state import State
 from ruscompile.ir.steps import Bit, read_out
 from ruscompile.nodes import (
     Balanced,
@@ -21,6 +22,7 @@ from ruscompile.nodes import (
     Folded,
     Mended,
     Octave,
+    Picked,
     Signed,
     Sorted,
     Summed,
@@ -94,8 +96,12 @@ SAMPLES = {
         lambda k: 0.3 * max(k, PIECES[k]) + 0.1 * min(k, PIECES[k]),
     ),
     "Folded": (Folded(k, 1, False, distance, 0.3 * distance), "any", lambda k: 0.3 * abs(k - 2)),
+    "Picked": (Picked([k], [1, 0], piece, 0.1 * piece), "any", lambda k: [0, 0.2, 0.1, 0.3][k]),
     "Signed": (Signed(k, 3, rc.GB(u)), "any", lambda k: gb(at(k)) * (1 if k in (0, 3) else -1)),
 }
+
+
+ROTATIONS = [name for name in KINDS if not issubclass(KINDS[name], State)]
 
 
 def compiled_sample(name):
@@ -106,7 +112,7 @@ def compiled_sample(name):
     return compiled
 
 
-@pytest.mark.parametrize("name", KINDS)
+@pytest.mark.parametrize("name", ROTATIONS)
 def test_the_distance_is_within_the_reported_bound(name):
     compiled, angle = compiled_sample(name), SAMPLES[name][2]
     for values in ("all", [0, 3]):
@@ -119,7 +125,7 @@ def test_the_distance_is_within_the_reported_bound(name):
     assert compiled.report.error_bound < 0.4  # a bound of 1 would hold for any circuit
 
 
-@pytest.mark.parametrize("name", [name for name in KINDS if SAMPLES[name][1] == "any"])
+@pytest.mark.parametrize("name", [name for name in ROTATIONS if SAMPLES[name][1] == "any"])
 def test_as_a_phase_with_no_target(name):
     node, _, angle = SAMPLES[name]
     program = rc.Program(node, axis="phase")
@@ -158,7 +164,7 @@ def rotations_run(circuit, state):
     return count
 
 
-@pytest.mark.parametrize("name", KINDS)
+@pytest.mark.parametrize("name", ROTATIONS)
 def test_the_cost_is_as_reported(name):
     compiled = compiled_sample(name)
     figures = [compiled.report_at(k=value).statistics["rotations"] for value in range(4)]

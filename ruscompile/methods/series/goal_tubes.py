@@ -56,7 +56,7 @@ class GoalTubes:
         self._missed = missed
         self._starts = offsets(registers)
         spans = [list(range(start, start + r.bits)) for r, start in self._starts.items()]
-        varying = _leading_first(spans)[:most_bits]
+        varying = leading_first(spans)[:most_bits]
         self._spans = [[place for place in span if place in varying] for span in spans]
         self.bits = len(varying)
 
@@ -99,7 +99,7 @@ class GoalTubes:
         The range of the angle in a cell is sampled at its corners, at one point inside, and
         wherever `_grid` meets it. That range is taken off the tolerance.
         """
-        ranked = _leading_first(free)
+        ranked = leading_first(free)
         within = np.ones(len(self._grid_angles), dtype=bool)
         for place in set_bits(where[0]):
             within &= self._grid_bit(place) == where[1] >> place & 1
@@ -163,7 +163,7 @@ class GoalTubes:
         return raw - size * (raw >= size // 2) if register.signed else raw
 
 
-def _leading_first(spans: Sequence[Sequence[int]]) -> list[int]:
+def leading_first(spans: Sequence[Sequence[int]]) -> list[int]:
     """The top bit of each register, then the second of each, and so on."""
     by_rank = sorted(
         (-rank, place) for span in spans for rank, place in enumerate(span, -len(span))

@@ -1,0 +1,159 @@
+"""Taking a state apart, from its last qubit to its first, into tables of angles."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ruscompile import work
+from ruscompile.ir.expr import Array
+
+LARGE = 1 << 16  # entries. On more, a sweep takes long enough that optional ones are skipped
+_MOST_REFUSALS = 3  # low bits in a row that a large table needs, before the rest are assumed to be
+_TINY = 1e-300
+_MS_PER_SWEEP, _MS_PER_ENTRY = 0.03, 1e-5
+
+
+class Table(NamedTuple):
+    """`angles` and their `weights`. Bit j of an index is the qubit at places[j]."""
+
+    angles: Array
+    weights: Array
+    places: tuple[int, ...]
+
+    def half(self, bit: int) -> Table:
+        """The part where the highest qubit is `bit`."""
+        angles, weights = (array.reshape(2, -1)[bit] for array in (self.angles, self.weights))
+        return Table(angles, weights, self.places[:-1])
+
+    def reordered(self, rising: Sequence[int]) -> Table:
+        """With its qubits in the order that they have in `rising`."""
+        places = tuple(place for place in rising if place in self.places)
+        angles, weights = (_moved(a, self.places, places) for a in (self.angles, self.weights))
+        return Table(angles, weights, places)
+
+    def shrunk(self, allowed: float) -> tuple[Table, float]:
+        """Without the qubits that hardly matter, and the Σ weight·miss² that this brings."""
+        table, lost, refusals = self, 0.0, 0
+        for place in self.places:
+            if refusals >= _MOST_REFUSALS and len(table.angles) > LARGE:
+                break
+            split = Split(table.angles, table.weights, table.places.index(place))
+            loss = float(split.odd_weights @ split.odd**2)
+            refusals = 0 if lost + loss <= allowed else refusals + 1
+            if not refusals:
+                places = tuple(other for other in table.places if other != place)
+                table, lost = Table(split.even(0.0), split.even_weights, places), lost + loss
+        return table, lost
+
+
+class Split:
+    """Angles as even ± odd, by one bit of their index.
+
+    Whatever is chosen for the odd part, the squared miss of the whole is exactly that of the odd
+    part plus that of `even(chosen)`, each under its own weights.
+    """
+
+    def __init__(self, angles: Array, weights: Array, bit: int = 0) -> None:
+        work.spend(_MS_PER_SWEEP + _MS_PER_ENTRY * len(angles))
+        self._zero, one = _halves(angles, bit)
+        weight, other = _halves(weights, bit)
+        self.even_weights = weight + other
+        self._share = other / (self.even_weights + _TINY)
+        self.odd, self.odd_weights = (self._zero - one) / 2, 4 * weight * self._share
+
+    def even(self, chosen: Array | float) -> Array:
+        return self._zero - chosen + 2 * self._share * (chosen - self.odd)
+
+
+def _moved(array: Array, old: Sequence[int], new: Sequence[int]) -> Array:
+    """An array whose index bits are the qubits `old`, with those bits in the order `new`."""
+    axes = [len(old) - 1 - old.index(place) for place in reversed(new)]
+    return array.reshape((2,) * len(old)).transpose(axes).ravel()
+
+
+def _halves(array: Array, bit: int) -> tuple[Array, Array]:
+    if not bit:
+        return array[::2], array[1::2]
+    pairs = array.reshape(-1, 2, 1 << bit)
+    return pairs[:, 0].ravel(), pairs[:, 1].ravel()
+
+
+class Level(NamedTuple):
+    """A table of turns of the qubit at `place`, or of phases that change sign with that qubit.
+
+    The phase of the whole state has no place.
+    """
+
+    table: Table
+    place: int | None
+    is_phase: bool
+
+
+def levels(amplitudes: Array, order: Sequence[int]) -> Iterator[Level]:
+    """The tables of a state, whose qubits are to be turned in this `order`."""
+    rising = tuple(order[::-1])
+    state = _moved(amplitudes, range(len(order)), rising)
+    for done, place in enumerate(rising, 1):
+        zero, one = state[::2], state[1::2]
+        weights = np.abs(zero) ** 2 + np.abs(one) ** 2
+        if np.iscomplexobj(state):
+            phases = _phases(zero * one.conj())
+            yield Level(Table(phases, weights, rising[done:]), place, True)
+            factor = np.exp(1j * phases)
+            zero, one = zero * factor.conj(), np.multiply(factor, one, out=factor)
+            # The two now have one phase, up to a sign, and the larger shows it best.
+            unit = np.where(np.abs(zero) > np.abs(one), zero, one)
+            unit /= np.abs(unit) + _TINY
+            zero, one = ((half * unit.conj()).real.copy() for half in (zero, one))
+            del factor, phases
+        else:
+            unit = np.ones(1)
+        # Half a turn more changes only a sign, which the qubits above can supply.
+        turns = _near_mean(np.arctan2(one, zero), weights, math.pi)
+        state = (np.cos(turns) * zero + np.sin(turns) * one) * unit
+        del zero, one, unit
+        yield Level(Table(turns, weights, rising[done:]), place, False)
+    yield Level(Table(np.angle(state), np.ones(1), ()), None, True)
+
+
+def _phases(products: Array) -> Array:
+    """Half of the argument of each product, which matters only modulo π.
+
+    A sign may be left to the turn, so it matters only modulo π/2 if that makes it nearly constant,
+    as for a real function times a plane wave.
+    """
+    halves, weights = np.angle(products) / 2, np.abs(products)
+    weights *= weights > _TINY
+    options = _unwrapped(halves, weights, 2), _near_mean(halves, weights, math.pi / 2)
+    smooth, narrow = (_roughness(option, weights) for option in options)
+    return options[narrow < smooth / 2]
+
+
+def _roughness(angles: Array, weights: Array) -> float:
+    """Large where neighbours differ by irregular steps, and 0 for angles that rise evenly."""
+    steps, weight = np.diff(angles), np.minimum(weights[1:], weights[:-1])
+    return float(np.abs(steps - weight @ steps / (weight.sum() + _TINY)) @ weight)
+
+
+def _unwrapped(angles: Array, weights: Array, depth: int) -> Array:
+    """The same angles modulo π, as a polynomial of degree `depth` in the bits if they are one."""
+    if not depth or len(angles) == 1:
+        return _near_mean(angles, weights, math.pi)
+    (zero, one), (weight, other) = _halves(angles, 0), _halves(weights, 0)
+    steps = _unwrapped(one - zero, np.minimum(weight, other), depth - 1)
+    zero = _unwrapped(np.where(weight >= other, zero, one - steps), weight + other, depth)
+    return np.stack([zero, zero + steps], axis=1).ravel()
+
+
+def _near_mean(angles: Array, weights: Array, period: float) -> Array:
+    """The same angles modulo `period`, close together. One with no weight takes their mean."""
+    scaled = angles * (2 * math.pi / period)
+    # The bias settles the tie between equal weights at 0 and at half a period.
+    sine = weights @ np.sin(scaled) + 1e-9 * weights.sum()
+    mean = math.atan2(sine, weights @ np.cos(scaled)) * period / (2 * math.pi)
+    near = angles - period * np.rint((angles - mean) / period - 1e-7)
+    return np.where(weights > 0, near, mean)
