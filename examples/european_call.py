@@ -1,4 +1,4 @@
-"""Price a European call by amplitude estimation in Qiskit, with a compiled payoff.
+"""Price a European call by amplitude estimation in Qiskit, with a compiled distribution and payoff.
 
 The market is that of Qiskit Finance's tutorial on this option. It needs the `qiskit` extra.
 """
@@ -6,7 +6,7 @@ The market is that of Qiskit Finance's tutorial on this option. It needs the `qi
 import numpy as np
 import scipy.stats
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import StatePreparation, ZGate
+from qiskit.circuit.library import ZGate
 from qiskit.quantum_info import Statevector
 
 import ruscompile as rc
@@ -32,6 +32,7 @@ def payoff_angle(price: float) -> float:
 # With endpoint=True the register holds the same grid, and its last value is exactly `high`.
 price = rc.Register("price", BITS, domain=(low, high), endpoint=True)
 program = rc.Program(rc.approximate(payoff_angle, price), error=1e-4, axis="y")
+distribution = rc.Program(rc.prepare(np.sqrt(weights), price), error=1e-4)
 
 
 def preparation_and_grover() -> tuple[QuantumCircuit, QuantumCircuit]:
@@ -40,14 +41,13 @@ def preparation_and_grover() -> tuple[QuantumCircuit, QuantumCircuit]:
     registers = {register.name: register for register in payoff.qregs}
     target, prices = registers["target"][0], registers["in_price"]
 
-    loading = QuantumCircuit(*payoff.qregs)
-    loading.append(StatePreparation(np.sqrt(weights)), prices)
-    preparation = loading.compose(payoff)
+    loading = rc.compile(distribution, unitary=True, max_qubits=0)  # so it acts on `prices` alone
+    preparation = payoff.compose(loading.to_qiskit(), prices, front=True)
 
     grover = QuantumCircuit(*payoff.qregs)
     grover.z(target)
     grover.compose(undo_payoff, inplace=True)
-    grover.compose(loading.inverse(), inplace=True)
+    grover.compose(loading.inverse().to_qiskit(), prices, inplace=True)
     # Reflect about |0>. Any ancillas are back in |0> here, so they need no part in it.
     grover.x([*prices, target])
     grover.append(ZGate().control(BITS, annotated=True), [*prices, target])

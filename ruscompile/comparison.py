@@ -35,7 +35,8 @@ def compare(program: Program, **options: Any) -> list[Row]:
     """
     goals = outermost_goals(program.expr)
     if not goals:
-        return [Row("as written", compile(program, **options).report)]
+        report = compile(program, **options).report  # a state has one method, and nodes have none
+        return [Row(report.methods[0].method if report.methods else "as written", report)]
     # A misspelt method or value should stop the command, and not show up as one row's refusal.
     check_method_names(program.expr)
     program.bind(options.get("values") or {})

@@ -75,8 +75,7 @@ def test_a_wave_packet_splits_at_a_barrier_as_the_fft_says():
 def test_gaussian_state(capsys):
     example = run("gaussian_state.py")
     density = scipy.stats.norm.pdf(np.linspace(-4, 4, 64, endpoint=False))
-    assert abs(example["amplitudes"] @ np.sqrt(density / density.sum())) ** 2 >= 0.9999
-    assert example["chance"] == pytest.approx(math.sqrt(2 * math.pi) / 8, abs=2e-3)
+    assert abs(example["amplitudes"] @ np.sqrt(density / density.sum())) ** 2 >= 1 - 1e-6
     assert "fidelity 0.9999" in capsys.readouterr().out
 
 

@@ -24,6 +24,7 @@ from ruscompile.ir.program import weakest
 from ruscompile.progress import progress_bar
 from ruscompile.simulation import Simulation
 from ruscompile.simulation.experiment import check_values
+from ruscompile.simulation.result import StateBranch
 from ruscompile.simulation.simulating import PendingSimulation
 from ruscompile.simulation.workload import duration
 
@@ -169,6 +170,8 @@ def _single(result: Simulation, error: list[tuple[str, str]], has_gradient: bool
     lines = [f"{mean:.4f}  {label}" for label, mean in loops[:_MOST_LOOPS]]
     lines += _left_out(len(loops) - _MOST_LOOPS, "loops")
     rows += [("" if index else "attempts", line) for index, line in enumerate(lines)]
+    if isinstance(result.branches[0], StateBranch):
+        return [*_likeliest(result), "", *labelled(rows)]
     if len(result.branches) == 1:
         return labelled([("angle", _angle(result.angle)), ("ideal", _angle(result.ideal)), *rows])
     first, shown = result.branches[0].values, result.branches[:_MOST_ROWS]
@@ -176,6 +179,16 @@ def _single(result: Simulation, error: list[tuple[str, str]], has_gradient: bool
     cells = [[*(str(b.values[n]) for n in names), _angle(b.angle), _angle(b.ideal)] for b in shown]
     more = _left_out(len(result.branches) - _MOST_ROWS, "values")
     return [*table([[*names, "angle", "ideal"], *cells]), *more, "", *labelled(rows)]
+
+
+def _likeliest(result: Simulation) -> list[str]:
+    shown = sorted(result.branches, key=lambda branch: -branch.ideal)[:_MOST_ROWS]
+    cells = [
+        [*map(str, branch.values.values()), f"{branch.probability:.6g}", f"{branch.ideal:.6g}"]
+        for branch in sorted(shown, key=lambda branch: [*branch.values.values()])
+    ]
+    more = _left_out(len(result.branches) - _MOST_ROWS, "values, none of them likelier")
+    return [*table([[*shown[0].values, "probability", "ideal"], *cells]), *more]
 
 
 def _sweep(

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from ruscompile.compiler.assembly import inverse_build
 from ruscompile.compiler.build import Build
-from ruscompile.compiler.qir_inputs import starting_gates, starting_integers
+from ruscompile.compiler.qir_inputs import recorded, starting_gates, starting_integers
 from ruscompile.compiler.report import Report, error_claim
 from ruscompile.costs.counts import Counts
 from ruscompile.costs.summary import worst
@@ -178,6 +178,7 @@ class Compiled:
         """QIR text of the adaptive profile: a whole program, with every Angle already bound.
 
         It sets the registers, rotates a target in |0>, and records the target's measurement.
+        For a prepared state, it records each qubit of each register, lowest bit first.
 
         Args:
             **registers: The raw integer that each Register starts with. The default is 0.
@@ -190,13 +191,17 @@ class Compiled:
         build = self._build
         integers = starting_integers(self.program, build.values, registers)
         names = {register.name: name for register, name in build.wiring.inputs.items()}
-        start = ", ".join(["target = 0", *(f"{names[n]} = {k}" for n, k in integers.items())])
-        notes = [*self._notes(), f"It starts from {start}, and records the target's measurement."]
+        start = ["target = 0"] * self.program.has_target
+        start += [f"{names[n]} = {k}" for n, k in integers.items()]
+        read = "the target's measurement" if self.program.has_target else "each bit of the state"
+        notes = [*self._notes(), f"It starts from {', '.join(start)}, and records {read}."]
         if self.program.gradient:
             notes.append(
                 "It first prepares the gradient with whole rotations, which no count holds."
             )
-        return to_qir(build.wiring, starting_gates(self.program, integers), notes)
+        return to_qir(
+            build.wiring, starting_gates(self.program, integers), recorded(self.program), notes
+        )
 
     def to_qualtran(self) -> Bloq:
         """A Qualtran bloq with the circuit's wires and expected costs, for resource estimates.
@@ -229,13 +234,10 @@ class Compiled:
     def _notes(self) -> list[str]:
         """The comment that opens an exported file."""
         build = self._build
-        if self.program.axis == STATE:
-            inputs = [_promise(self.program, source, None) for source in self.program.inputs]
-            opening = f"Written by ruscompile. It {preparation(self.program)}, where"
-            return [opening, f"state = {build.source.expr!r}", *inputs, *error_claim(self.report)]
+        does, formula = purpose(build.source.replace(target=self.program.target))
         return [
-            f"Written by ruscompile. It applies {action(self.program)}, where",
-            f"f = {build.source.expr!r}",
+            f"Written by ruscompile. It {does}, where",
+            formula,
             *(
                 _promise(self.program, source, build.values.get(source))
                 for source in self.program.inputs
@@ -256,20 +258,17 @@ def build_of(compiled: Compiled) -> Build:
     return compiled._build
 
 
-def action(program: Program) -> str:
-    """What the circuit does with the angle f, in words."""
+def purpose(program: Program) -> tuple[str, str]:
+    """What the circuit does, in words, and the formula that those words refer to."""
+    expr = program.expr
+    if isinstance(expr, State):
+        ends = "the state to all zeros" if expr.backwards else "all zeros to the state"
+        condition = " if control is 1" * program.has_control
+        return f"takes the registers from {ends}{condition}", f"state = {expr!r}"
     if not program.has_target:
-        return "the phase exp(+i f) to the registers"
+        return "applies the phase exp(+i f) to the registers", f"f = {expr!r}"
     start = "in |0>" if program.target == "zero" else "in any state"
-    return f"exp(-i f {program.axis.upper()}) to a target {start}"
-
-
-def preparation(program: Program) -> str:
-    """What a circuit does with a state, in words."""
-    state = program.expr
-    assert isinstance(state, State)
-    ends = "a state to all zeros" if state.backwards else "all zeros to a state"
-    return f"takes the registers from {ends}" + " if control is 1" * program.has_control
+    return f"applies exp(-i f {program.axis.upper()}) to a target {start}", f"f = {expr!r}"
 
 
 def _promise(program: Program, source: Input, value: float | None) -> str:
@@ -286,5 +285,5 @@ def _promise(program: Program, source: Input, value: float | None) -> str:
     scaled = "k" if source.domain is None else f"{source.value(0)} + {source.step} k"
     kind = "two's complement" if source.signed else "unsigned"
     wire = program.wire_name(source)
-    state = "" if source.superposed else ", in a basis state"
+    state = "" if source.superposed or program.axis == STATE else ", in a basis state"
     return f"{source.name} = {scaled}, for the {kind} k in {wire}, lowest bit first{state}"

@@ -10,6 +10,7 @@ from ruscompile.errors import RuscompileError
 from ruscompile.export.control_flow import Instruction
 from ruscompile.export.wiring import Qubit
 from ruscompile.ir import Angle, Input, Program, Register
+from ruscompile.ir.state import State
 from ruscompile.ir.steps import Gate, gate
 
 
@@ -17,7 +18,7 @@ def starting_integers(
     program: Program, bound: Collection[Input], given: Mapping[str, Any]
 ) -> dict[str, int]:
     """The raw integer of each register, by name. `bound` holds the Angles that have values."""
-    if not program.has_target:
+    if program.axis == "phase":
         raise RuscompileError(
             'a QIR program records its target, and axis="phase" has none: use --format qasm3 or '
             'to_qiskit, or axis="z" for a phase on a target'
@@ -32,8 +33,18 @@ def starting_integers(
     checked = program.bind(given)
     if program.gradient in checked:
         raise RuscompileError("a QIR program prepares its phase gradient itself: give it no value")
+    if isinstance(program.expr, State) and checked.keys() & set(program.expr.registers):
+        raise RuscompileError("the registers of a prepared state start at 0: give them no value")
     held = (s for s in program.inputs if isinstance(s, Register) and s != program.gradient)
     return {register.name: int(checked.get(register, 0)) for register in held}
+
+
+def recorded(program: Program) -> dict[str, Qubit]:
+    """The qubits that are measured at the end, by their labels."""
+    if not isinstance(program.expr, State):
+        return {"target": Qubit("target", 0)}
+    qubits = (Qubit(program.wire_name(r), j) for r in program.expr.registers for j in range(r.bits))
+    return {str(qubit): qubit for qubit in qubits}
 
 
 def starting_gates(program: Program, integers: Mapping[str, int]) -> list[Instruction]:

@@ -18,7 +18,7 @@ import graphlib
 import itertools
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ruscompile.export.control_flow import (
     ControlFlow,
@@ -42,28 +42,34 @@ from ruscompile.ir.steps import Gate, Reset
 _WORTH_SHARING = 500
 _MOST_WRITTEN_OUT = 1_000_000  # statements, or about 60 MB; a larger circuit always uses jumps
 _FUNCTIONS = {"sdg": "s__adj", "tdg": "t__adj"}
-_RESULT = "ptr null"  # the one result, which every measurement overwrites
+_RESULT = "ptr null"  # the first result, which every measurement before the end overwrites
+_RECORD = "void @__quantum__rt__result_record_output"
 _WAY_OUT = "Allow a larger error, or use --format ir"
 
 
-def to_qir(wiring: Wiring, start: Sequence[Instruction], notes: Sequence[str]) -> str:
-    """The entry point applies the gates `start`, runs the circuit and records the target."""
+def to_qir(
+    wiring: Wiring,
+    start: Sequence[Instruction],
+    recorded: Mapping[str, Qubit],
+    notes: Sequence[str],
+) -> str:
+    """The entry point applies the gates `start`, runs the circuit, and measures the `recorded`."""
     flow = ControlFlow(wiring)
     qubits = [Qubit(name, k) for name, size in wiring.registers.items() for k in range(size)]
     entry = _EntryPoint(qubits, flow)
-    entry.write(start)
+    entry.write(start, list(recorded.values()))
     attributes = {
         "qir_profiles": "adaptive_profile",
         "output_labeling_schema": "labeled",
         "required_num_qubits": len(qubits),
-        "required_num_results": 1,
+        "required_num_results": len(recorded),
     }
     listed = " ".join(f'"{name}"="{value}"' for name, value in attributes.items())
     order = ", ".join(f"{name}[{size}]" for name, size in wiring.registers.items())
     lines = [
         *(comment(note, ";") for note in [*notes, f"The qubits are numbered through {order}."]),
         "",
-        '@label = internal constant [7 x i8] c"target\\00"',
+        *(_label_constant(index, label) for index, label in enumerate(recorded)),
         "",
         "define i64 @main() #0 {",
         "entry:",
@@ -74,7 +80,7 @@ def to_qir(wiring: Wiring, start: Sequence[Instruction], notes: Sequence[str]) -
         "",
         "declare void @__quantum__rt__initialize(ptr)",
         "declare i1 @__quantum__rt__read_result(ptr readonly)",
-        "declare void @__quantum__rt__result_record_output(ptr, ptr)",
+        f"declare {_RECORD}(ptr, ptr)",
         *sorted(entry.declarations),
         "",
         f'attributes #0 = {{ "entry_point" {listed} }}',
@@ -83,6 +89,12 @@ def to_qir(wiring: Wiring, start: Sequence[Instruction], notes: Sequence[str]) -
         *_module_flags(entry),
     ]
     return "\n".join(lines) + "\n"
+
+
+def _label_constant(index: int, label: str) -> str:
+    data = label.encode() + b"\0"
+    text = "".join(chr(byte) if 0 < byte < 128 else f"\\{byte:02X}" for byte in data)
+    return f'@label{index or ""} = internal constant [{len(data)} x i8] c"{text}"'
 
 
 def _module_flags(entry: _EntryPoint) -> list[str]:
@@ -158,7 +170,7 @@ class _EntryPoint:
         self.declarations: set[str] = set()
         self.counts = False
 
-    def write(self, start: Sequence[Instruction]) -> None:
+    def write(self, start: Sequence[Instruction], recorded: Sequence[Qubit]) -> None:
         self._statement(Routine(tuple(start)))
         self._statement(self._root)
         if self.shared:
@@ -167,8 +179,8 @@ class _EntryPoint:
                 self._shared_routine(routine, name)
             self._label("finish")
         self._add(
-            self._measurement(Qubit("target", 0)),
-            f"call void @__quantum__rt__result_record_output({_RESULT}, ptr @label)",
+            *(self._measurement(qubit, index) for index, qubit in enumerate(recorded)),
+            *(f"call {_RECORD}({_pointer(k)}, ptr @label{k or ''})" for k in range(len(recorded))),
             "ret i64 0",
         )
 
@@ -253,9 +265,10 @@ class _EntryPoint:
             self._plain[instruction] = list(map(self._call, gates))
         return self._plain[instruction]
 
-    def _measurement(self, qubit: Qubit) -> str:
+    def _measurement(self, qubit: Qubit, result: int = 0) -> str:
         self.declarations.add("declare void @__quantum__qis__mz__body(ptr, ptr writeonly) #1")
-        return f"call void @__quantum__qis__mz__body({_pointer(self._numbers[qubit])}, {_RESULT})"
+        pointers = f"{_pointer(self._numbers[qubit])}, {_pointer(result)}"
+        return f"call void @__quantum__qis__mz__body({pointers})"
 
     def _call(self, gate: SmallGate) -> str:
         function = f"void @__quantum__qis__{_FUNCTIONS.get(gate.name, f'{gate.name}__body')}"

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from importlib import resources
 
 from ruscompile.compiler import Compiled, Report
-from ruscompile.compiler.compiled import action, build_of
+from ruscompile.compiler.compiled import build_of, purpose
 from ruscompile.compiler.report import WAY_TO_A_BOUND, amount, error_label, is_estimate, rounded_up
 from ruscompile.export.wiring import key_names
 from ruscompile.html_report.accuracy import Accuracy
@@ -16,8 +16,10 @@ from ruscompile.html_report.graph import ir_graph
 from ruscompile.html_report.loops import success
 from ruscompile.html_report.markup import Markup, counted, joined, note, shortened, tag
 from ruscompile.html_report.methods import methods
+from ruscompile.html_report.state import StateAccuracy
 from ruscompile.html_report.width import against_width
 from ruscompile.ir import Angle, Input, Register
+from ruscompile.ir.program import STATE
 
 _MOST_INPUTS = 8  # listed in the summary
 # A content security policy, by which the browser itself refuses to fetch or run anything.
@@ -26,12 +28,14 @@ _NO_NETWORK = "default-src 'none'; style-src 'unsafe-inline'"
 
 def page(compiled: Compiled, title: str, others: Sequence[Report] | None = None) -> str:
     """With the reports of `others`, built under other limits, it also plots T against qubits."""
-    accuracy, keys = Accuracy(compiled), key_names(build_of(compiled).lowered)
+    is_state, keys = compiled.program.axis == STATE, key_names(build_of(compiled).lowered)
+    accuracy = StateAccuracy(compiled) if is_state else Accuracy(compiled)
+    what = "Wanted and achieved state" if is_state else "Target and achieved function"
     width = {}
     if others is not None:
         width["width"] = "T gates against qubits", against_width(compiled.report, others)
     sections = {
-        "function": ("Target and achieved function", accuracy.function()),
+        "function": (what, accuracy.function()),
         "error": ("Error against its bound", accuracy.error()),
         "cost": ("Distribution of cost", distribution(compiled)),
         **width,
@@ -40,6 +44,8 @@ def page(compiled: Compiled, title: str, others: Sequence[Report] | None = None)
         "graph": ("IR graph", ir_graph(compiled.program)),
         "circuit": ("Circuit", circuit(build_of(compiled).lowered, keys)),
     }
+    if is_state:  # it has no loop
+        del sections["loops"]
     style = resources.files("ruscompile.html_report").joinpath("style.css").read_text("utf-8")
     head = tag(
         "head",
@@ -61,7 +67,7 @@ def page(compiled: Compiled, title: str, others: Sequence[Report] | None = None)
 def _summary(compiled: Compiled, title: str) -> Markup:
     report, source = compiled.report, build_of(compiled).source
     read = [each for each in source.inputs if each != source.gradient]
-    inputs = [tag("li", _input(each)) for each in read[:_MOST_INPUTS]]
+    inputs = [tag("li", _input(each, source.axis == STATE)) for each in read[:_MOST_INPUTS]]
     if len(read) > _MOST_INPUTS:
         inputs.append(tag("li", f"and {counted(len(read) - _MOST_INPUTS, 'more input')}"))
     if lent := source.gradient:
@@ -80,12 +86,13 @@ def _summary(compiled: Compiled, title: str) -> Markup:
     }
     figures |= {f"expected {name}": amount(count) for name, count in counts.items() if count}
     cards = (tag("div", tag("dt", name), tag("dd", value)) for name, value in figures.items())
+    does, formula = purpose(source)
     return joined(
         [
             note("ruscompile report"),
             tag("h1", title),
-            tag("p", f"The circuit applies {action(source)}, where"),
-            tag("pre", f"f = {source.expr!r}", class_="formula"),
+            tag("p", f"The circuit {does}, where"),
+            tag("pre", formula, class_="formula"),
             tag("ul", inputs),
             tag("dl", cards),
             note(f"The error is an estimate from samples, not a bound. {WAY_TO_A_BOUND}")
@@ -98,7 +105,7 @@ def _summary(compiled: Compiled, title: str) -> Markup:
     )
 
 
-def _input(source: Input) -> Markup:
+def _input(source: Input, is_of_state: bool) -> Markup:
     if isinstance(source, Angle):
         kind = "an angle" if source.scalable else "a black-box angle"
         text = f"{kind} in [{source.domain[0]:g}, {source.domain[1]:g}]"
@@ -111,5 +118,6 @@ def _input(source: Input) -> Markup:
             if source.domain
             else f"{first:,} to {last:,}"
         )
-        text += ", in any superposition" if source.superposed else ", in a basis state"
+        if not is_of_state:
+            text += ", in any superposition" if source.superposed else ", in a basis state"
     return joined([tag("code", shortened(source.name, 40)), f" is {text}"])

@@ -65,15 +65,19 @@ def sum_branches(
 
     width = len(experiment.qubits)
     channels = _Channels(reader.bodies, width, number_type)
-    check_size(len(keys) ** 2 * 4 * peak_operators)
+    entries = max(len(keys), experiment.branches) ** 2  # a prepared state grows from one key
+    check_size(entries * 4 * peak_operators)
     steps = sum(len(body.steps) for body in reader.bodies if not body.is_unitary)
-    if steps * len(keys) ** 2 > _MOST_WORK:
+    if steps * entries > _MOST_WORK:
         raise TooLargeError
     keys = keys.astype(key_type(channels.key_bits))
     pairs = (keys[:, None] << width | keys[None, :]).ravel()
-    # The state is normalised only at the end. Its entries start at 1, however many there are,
-    # so that none is dropped as mere rounding.
-    final = _with_progress(channels.whole(root), Batch(pairs, np.ones(len(pairs), number_type)))
+    # The state is normalised only at the end. Its largest entries start at 1, however many there
+    # are, so that none is dropped as mere rounding.
+    start = (start / np.abs(start).max()).astype(number_type)
+    final = _with_progress(
+        channels.whole(root), Batch(pairs, np.outer(start.conj(), start).ravel())
+    )
     rows, columns = channels.sides(final.keys)
     support = distinct(np.concatenate([rows, columns]))
     places = (support.searchsorted(rows), support.searchsorted(columns))

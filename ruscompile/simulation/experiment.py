@@ -29,12 +29,12 @@ from ruscompile.compiler.placement import angle_of_gate, place
 from ruscompile.errors import RuscompileError
 from ruscompile.export.to_cirq import cirq_gate
 from ruscompile.ir import Angle, Input, Program, Register
-from ruscompile.ir.program import CONTROL, GRADIENT
+from ruscompile.ir.program import CONTROL, GRADIENT, STATE
 from ruscompile.ir.steps import Gate, gate
 from ruscompile.simulation.sparse import Array, key_type
 
 TARGET_BIT = 1
-_MOST_VALUES = 1 << 20  # in a superposition; the result holds a Python object for each
+MOST_VALUES = 1 << 20  # in a superposition; the result holds a Python object for each
 _WITNESS, _IDLE = cirq.NamedQubit("witness"), cirq.NamedQubit("idle")
 # For each axis P, a gate G such that G†·P·G is X.
 _FROM_X = {"y": "s", "z": "h"}
@@ -55,10 +55,8 @@ class Experiment:
         taken = check_values(compiled.program, values, build_of(compiled).values)
         unbound = (s for s in taken if isinstance(s, Angle) and s not in build_of(compiled).values)
         self._bindings = {s.name: values[s.name] for s in unbound} | compiled.registers
-        self.branches = math.prod(map(len, taken.values()))
-        grid = np.meshgrid(*(np.array(each) for each in taken.values()), indexing="ij")
-        self.points = {source: mesh.ravel() for source, mesh in zip(taken, grid, strict=True)}
-        self.ideal = np.array(angle_of(build_of(compiled).source.expr, self.points), float)
+        self.points, self.ideal = self._listed(taken)
+        self.branches = len(self.ideal)
 
         self.qubits = [
             _WITNESS,
@@ -86,6 +84,12 @@ class Experiment:
             self.branch_keys |= integers.astype(kind) << len(self.qubits)
             self.qubits += qubits
 
+    def _listed(self, taken: Mapping[Input, Any]) -> tuple[dict[Input, Array], Array]:
+        """`points` and `ideal`, for the values that each input takes."""
+        grid = np.meshgrid(*(np.array(each) for each in taken.values()), indexing="ij")
+        points = {source: mesh.ravel() for source, mesh in zip(taken, grid, strict=True)}
+        return points, np.array(angle_of(build_of(self._compiled).source.expr, points), float)
+
     def circuit(self) -> cirq.FrozenCircuit:
         compiled = self._compiled
         return place(
@@ -112,7 +116,7 @@ class Experiment:
         return cirq.FrozenCircuit.from_moments(*before, *circuit.moments, *after)
 
     def start(self) -> tuple[Array, Array]:
-        """The keys and amplitudes of the start state. All the amplitudes are equal."""
+        """The keys and amplitudes of the start state."""
         return self._turned(np.zeros(self.branches))
 
     def wanted(self) -> tuple[Array, Array]:
@@ -140,6 +144,12 @@ def check_values(
     if program.gradient in given:
         raise RuscompileError("a simulation prepares the phase gradient itself: give it no value")
     inputs = [source for source in program.inputs if source != program.gradient]
+    if program.axis == STATE:
+        inputs = [source for source in inputs if program.has_control and source.name == CONTROL]
+        if extra := [source.name for source in given if source not in inputs]:
+            raise RuscompileError(
+                f"the program itself sets the state of {extra[0]}: give it no value"
+            )
     taken = {source: _values_of(source, given[source]) for source in inputs if source in given}
     if missing := [source for source in inputs if source not in given]:
         names = " and ".join(source.name for source in missing)
@@ -187,8 +197,8 @@ def _integers(register: Register, given: Any) -> Any:
 
 
 def _check_count(branches: int) -> None:
-    if branches > _MOST_VALUES:
+    if branches > MOST_VALUES:
         raise RuscompileError(
-            f"a superposition of {branches:,} values is over the limit of {_MOST_VALUES:,}: "
+            f"a superposition of {branches:,} values is over the limit of {MOST_VALUES:,}: "
             "list a few of them, as in x=1,5,9"
         )

@@ -15,6 +15,7 @@ from ruscompile.export.wiring import key_names
 from ruscompile.ir import Register
 from ruscompile.ir.steps import Bit
 from ruscompile.simulation.experiment import Experiment
+from ruscompile.simulation.preparation import Preparation
 from ruscompile.simulation.sparse import Array
 from ruscompile.simulation.states import Outcome, State, locate, trace_distance
 
@@ -32,10 +33,20 @@ class InputBranch:
 
 
 @dataclass(frozen=True)
+class StateBranch:
+    """One value of the registers of a prepared state, and the chance of finding it."""
+
+    values: dict[str, float]
+    probability: float
+    ideal: float
+
+
+@dataclass(frozen=True)
 class Simulation:
     """The figures of one simulation. docs/simulation.md describes the fields.
 
-    For a superposition `angle` and `ideal` are None, and `branches` has them for each value.
+    For a superposition `angle` and `ideal` are None, and `branches` has them for each value. For a
+    prepared state, `branches` has the probability of each value in place of an angle.
 
     Example:
         >>> compiled = rc.compile(rc.Program(rc.Register("x", bits=2) / 4))
@@ -51,7 +62,7 @@ class Simulation:
     error_bound: float
     dirty_probability: float
     attempts: dict[str, float]
-    branches: tuple[InputBranch, ...]
+    branches: tuple[Any, ...]  # each an InputBranch, or each a StateBranch
     simulator: str
     shots: int | None
 
@@ -74,8 +85,9 @@ def read_out(
     if shots and compiled.report.has_coins:
         scatter = max(scatter, _coin_noise(outcome, wanted, compiled.report.error_bound, shots))
     dirty = np.flatnonzero(state.keys & experiment.ancilla_mask != 0)
-    branches = _branches(state, experiment)
-    is_definite = len(branches) == 1
+    is_state = isinstance(experiment, Preparation)
+    branches: Any = (_probabilities if is_state else _branches)(state, experiment)
+    is_definite = len(branches) == 1 and not is_state
     return Simulation(
         angle=branches[0].angle if is_definite else None,
         ideal=branches[0].ideal if is_definite else None,
@@ -140,6 +152,19 @@ def _branches(state: State, experiment: Experiment) -> tuple[InputBranch, ...]:
             float(ideal[index]),
         )
         for index in range(experiment.branches)
+    )
+
+
+def _probabilities(state: State, experiment: Experiment) -> tuple[StateBranch, ...]:
+    found, rows = locate(state.keys, experiment.branch_keys)
+    chances = np.zeros(experiment.branches)
+    chances[found] = state.entries(rows, rows).real
+    names = [source.name for source in experiment.points]
+    values = zip(*(column.tolist() for column in experiment.points.values()), strict=True)
+    ideal = (np.abs(experiment.wanted()[1]) ** 2).tolist()
+    return tuple(
+        StateBranch(dict(zip(names, raw, strict=True)), chance, wanted)
+        for raw, chance, wanted in zip(values, chances.tolist(), ideal, strict=True)
     )
 
 

@@ -16,12 +16,14 @@ from ruscompile.compiler.compiled import build_of
 from ruscompile.errors import RuscompileError
 from ruscompile.ir import Estimate, Loop, Node, Unmeasured
 from ruscompile.ir.graph import find, walk
+from ruscompile.ir.program import STATE
 from ruscompile.passes.widening import is_wide
 from ruscompile.progress import progress_bar
 from ruscompile.simulation.dense_shots import sample_in_cirq
 from ruscompile.simulation.exact import sum_branches
 from ruscompile.simulation.experiment import Experiment
 from ruscompile.simulation.noise import checked_noise, with_noise
+from ruscompile.simulation.preparation import Preparation
 from ruscompile.simulation.result import Simulation, read_out
 from ruscompile.simulation.sparse import TooLargeError
 from ruscompile.simulation.sparse_shots import sample_sparsely
@@ -41,12 +43,13 @@ def simulate(
     noise: float | cirq.NoiseModel | cirq.Gate | None = None,
     exact: bool = False,
 ) -> Simulation:
-    """Run the lowered circuit, and compare its output with the ideal rotation.
+    """Run the lowered circuit, and compare its output with the ideal rotation or state.
 
     Args:
         compiled: What `compile` returned.
         values: For an Angle, its value or its gate. For a Register, its raw integer, a list of
-            them for an equal superposition, or "all". A phase gradient takes no value.
+            them for an equal superposition, or "all". A phase gradient takes no value, and nor
+            do the registers of a prepared state.
         shots: How many shots to sample. By default, as many as fit in a few seconds.
         seed: Makes the samples repeatable.
         noise: An error rate, a Cirq noise model or a one-qubit channel. It acts inside the loops.
@@ -86,7 +89,8 @@ class PendingSimulation:
         self._seed = None if seed is None else checks.whole(seed, "the seed", 0, 2**64 - 1)
         self._is_exact = checks.flag(exact, "exact")
         self._compiled = compiled
-        self._experiment = Experiment(compiled, values)
+        kind = Preparation if compiled.program.axis == STATE else Experiment
+        self._experiment = kind(compiled, values)
         self._noise = checked_noise(noise, self._experiment.register_qubits)
         if self._noise and (
             build_of(compiled).wiring.remembered or self._experiment.has_large_gradient
@@ -177,7 +181,9 @@ class PendingSimulation:
         stored = max(
             (cache.bits for cache in find(self._compiled.program.expr, Estimate)), default=0
         )
-        ways = ["superpose fewer values"] * (self._experiment.branches > 1)
+        is_state = isinstance(self._experiment, Preparation)
+        fewer = "try the state on fewer qubits" if is_state else "superpose fewer values"
+        ways = [fewer] * (self._experiment.branches > 1)
         ways += [f"allow a larger error, since a Cache holds {stored} bits"] * (stored > 0)
         ways += ["leave out the noise"] * (self._noise is not None)
         ways += ["leave out --exact to sample it"] * (

@@ -10,7 +10,7 @@ from __future__ import annotations
 import functools
 import math
 from dataclasses import dataclass
-from typing import NamedTuple, final
+from typing import NamedTuple
 
 import numpy as np
 
@@ -123,9 +123,10 @@ def fitted(table: Table, rule: Rule, most: float) -> Series | None:
     return Series(np.concatenate(masks), np.concatenate(coefficients), miss)
 
 
-@final
 class TablePiece(Piece):
     """The entries whose highest qubits match `where`. Its `cost` includes the price of its miss."""
+
+    halves: tuple[TablePiece, ...] = ()
 
     def __init__(self, table: Table, where: Where, rule: Rule) -> None:
         self.table, self.where, self.rule = table, where, rule
