@@ -64,7 +64,7 @@ def test_auto_returns_the_best_that_it_has_when_the_allowance_ends(monkeypatch):
 
 
 def test_a_width_that_cannot_be_met_is_refused_with_little_work():
-    product = rc.multiply(0.1 * a + 0.8, -0.3 * x)
+    product = rc.multiply(0.1 * a + 0.8, -0.3 * rc.Angle("b", (0, 1)))
     refusal, spent = counted(rc.Program(rc.multiply(product, product), 1e-3), max_qubits=2)
     assert "smallest width found is 3" in str(refusal)
     assert spent < work.MOST_FRUITLESS / 2

@@ -14,6 +14,7 @@ from ruscompile.ir import Goal, Program, Register
 from ruscompile.ir.graph import find, inputs_of
 from ruscompile.methods.request import Request
 from ruscompile.methods.series.method import likely_wide_t
+from ruscompile.passes.merging import merged
 from ruscompile.passes.widening import is_wide, with_series_as_goal
 
 _QUBITS = 256
@@ -48,7 +49,7 @@ def _goals(program: Program) -> list[Goal]:
     """The goals on registers that add up to the program. None at all if it holds anything else."""
     if program.error is None or not all(isinstance(s, Register) for s in program.inputs):
         return []
-    expr = with_series_as_goal(program).expr
+    expr = merged(with_series_as_goal(program)).expr
     terms = [term for term in expr.arithmetic.summands(expr) if inputs_of(term)]
     goals = [term for term in terms if isinstance(term, Goal)]
     return goals if len(goals) == len(terms) else []

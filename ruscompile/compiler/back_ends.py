@@ -76,6 +76,8 @@ class BackEnd:
             max_qubits = checks.whole(max_qubits, "the number of qubits allowed", 0, 10**9)
         is_whole = gates == "rotations" and synthesis == "gridsynth"
         prices = DEFAULT_PRICES if is_whole else SYNTHESES[synthesis]
+        if is_whole and max_qubits is not None and max_qubits <= 1:
+            prices = replace(prices, is_lean=True)
         if checks.flag(unitary, "unitary"):
             if prices.helpers:
                 raise RuscompileError(

@@ -13,20 +13,22 @@ from dataclasses import dataclass, replace
 from ruscompile import work
 from ruscompile.analysis.angles import tolerable_shift
 from ruscompile.analysis.approximation import approximation
-from ruscompile.analysis.space import Missed
+from ruscompile.analysis.space import Missed, Space
 from ruscompile.compiler.contest import contenders, nothing_fits
 from ruscompile.costs.estimate import expected_t
 from ruscompile.errors import (
     AccuracyError,
     FunctionError,
     GaveUpError,
+    NotApplicableError,
     RuscompileError,
     WidthError,
 )
 from ruscompile.ir import Estimate, Expr, Goal, Loop, Node, Program, Register, Rotation, Sliced
+from ruscompile.ir.goals import Sum
 from ruscompile.ir.graph import find, inputs_of, substitute, walk
 from ruscompile.ir.verify import verify
-from ruscompile.limits import MIN_ERROR
+from ruscompile.limits import MIN_ERROR, QUICKLY_LISTED_BITS
 from ruscompile.methods.registry import check_method_names, method_of
 from ruscompile.methods.request import Request
 from ruscompile.passes.pipeline import Plan, optimise
@@ -65,10 +67,30 @@ def resolve(program: Program, context: Context) -> Solution:
         with work.allowance(), work.attempt("building", patient=is_named):
             return _solve(program, context)
     except work.OutOfWorkError:
+        if found := _as_series(program, context):
+            return found
         raise GaveUpError(
             f"no circuit for {program.expr!r} was found within the work that a build may do: allow "
             "a larger error or more qubits, narrow the domain, or build its goals one at a time"
         ) from None
+
+
+def _as_series(program: Program, context: Context) -> Solution | None:
+    """Where "auto" has run out of work, "walsh" gets as much as if the user had named it.
+
+    That is only for goals whose values can all be listed, for which it is nearly sure to succeed.
+    """
+    goals = [goal for goal in outermost_goals(program.expr) if goal.method == "auto"]
+    if not goals or any(Space(inputs_of(goal)).size > 1 << QUICKLY_LISTED_BITS for goal in goals):
+        return None
+    named = substitute(program.expr, {goal: goal.replace(method="walsh") for goal in goals})
+    reason = "the allowance of work ran out before the methods could be compared"
+    try:
+        with work.set_apart(), work.attempt(patient=True):
+            found = _solve(program.replace(expr=named), replace(context, truth=named, built={}))
+    except (AccuracyError, NotApplicableError, work.OutOfWorkError):
+        return None
+    return replace(found, choices=tuple(replace(c, reason=reason) for c in found.choices))
 
 
 def outermost_goals(expr: Expr) -> list[Goal]:
@@ -164,7 +186,10 @@ def _built(
                 context.built[key] = solution.plan.part, solution.choices
             else:
                 nodes = method_of(goal).build(_request(alone, goal, context))
-                context.built[key] = nodes, (_choice(goal, nodes, "named in the program"),)
+                reason = (
+                    "merged into one series" if isinstance(goal, Sum) else "named in the program"
+                )
+                context.built[key] = nodes, (_choice(goal, nodes, reason),)
     return context.built[key]
 
 
@@ -227,11 +252,13 @@ def _cheapest(program: Program, goal: Goal, context: Context) -> Solution:
             found[name] = cost, solution
             context = replace(context, cost_limit=min(context.cost_limit, cost))
         is_exact = name == "direct" and name in found and isinstance(plan.program.expr, Rotation)
-        is_settled = name in found and method_of(named).settles(goal)
+        is_settled = name in found and bool(method_of(named).settles(goal))
         if can_widen:
             # Loops gain nothing from spare qubits, and the search for a narrow circuit tries them.
             is_exact, is_settled = False, name == "walsh" and context.cost_limit < math.inf
         untried = [] if is_exact or is_settled else untried[1:]
+        if context.prices.is_lean and "walsh" in found:
+            untried = []  # no loop fits on one qubit
     if not found:
         raise nothing_fits(program, goal, context, refused, untried)
     winner, *others = sorted(found, key=lambda name: found[name][0])
@@ -240,10 +267,9 @@ def _cheapest(program: Program, goal: Goal, context: Context) -> Solution:
     reason = f"lowest expected T {context.prices.title}: {cost:,.0f}"
     if others:
         reason += f", against {rivals}"
-    elif not method_of(goal.replace(method=winner)).settles(goal):
-        reason += "; no other method found less"
     else:
-        reason += "; the other methods were tried only on what it left"
+        settled = method_of(goal.replace(method=winner)).settles(goal)
+        reason += f"; {settled or 'no other method found less'}"
     reason += f'; the allowance of work ran out at "{untried[0]}"' if untried else ""
     choice = _choice(goal, solution.plan.part, reason, winner)
     return replace(solution, choices=(choice, *solution.choices[1:]))

@@ -14,7 +14,8 @@ from ruscompile.analysis.approximation import approximation, largest_miss
 from ruscompile.analysis.bound import Bound, combined, error_bound
 from ruscompile.analysis.leak_proof import check_leak
 from ruscompile.analysis.space import Missed, Point, show_point
-from ruscompile.compiler.choice import Solution, resolve
+from ruscompile.compiler.choice import Solution
+from ruscompile.compiler.sums import resolve_sum
 from ruscompile.errors import AccuracyError, FunctionError, RemovableGapError, RuscompileError
 from ruscompile.functions.user_function import UserFunction
 from ruscompile.ir import Approximation, Goal, Input, Program
@@ -53,7 +54,9 @@ def resolve_verified(program: Program, context: Context, values: Mapping[Input, 
     aim, estimated = program.error, None
     for builds_left in reversed(range(_MOST_BUILDS)):
         try:
-            solution = resolve(program.replace(error=aim), replace(context, missed=tuple(places)))
+            solution = resolve_sum(
+                program.replace(error=aim), replace(context, missed=tuple(places))
+            )
         except RuscompileError as refusal:
             if builds_left and (at := _unsampled_miss(program, refusal)) and at not in places:
                 places.append(at)

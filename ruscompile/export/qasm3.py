@@ -42,6 +42,7 @@ def to_qasm3(wiring: Wiring, angles: Sequence[str], notes: Sequence[str], flat: 
     header += [f"qubit[{size}] {name};" for name, size in wiring.registers.items()]
     header += [f"bit[{flow.bits}] c;"] if flow.bits else []
     phase = [f"gphase({number(wiring.phase)});"] if wiring.phase else []
+    phase += [f"gphase({number(c)}*in_{name});" for name, c in wiring.angle_phases.items()]
     return Text([*header, "", *phase, Nested(body.text)]).render(SHARING_ADVICE)
 
 

@@ -12,7 +12,7 @@ _NAMED_ANGLES = {math.pi: "pi", math.pi / 2: "pi/2", math.pi / 4: "pi/4"}
 def one_qubit_gate(step: Gate | Query) -> str:
     """The gate's name with its angle, and without its controls."""
     if isinstance(step, Query):
-        return f"rx({number(2 * step.multiple)}*in_{step.name})"
+        return f"{step.gate}({number(2 * step.multiple)}*in_{step.name})"
     if step.name not in ROTATIONS:
         return step.name
     named = _NAMED_ANGLES.get(abs(step.radians))

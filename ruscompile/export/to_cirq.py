@@ -90,6 +90,9 @@ def to_cirq(
     operations = builder.body(wiring.root) or list(cirq.I.on_each(layout.qubits[:1]))
     if wiring.phase:
         operations.append(cirq.global_phase_operation(cmath.exp(1j * wiring.phase)))
+    for name, multiple in builder.angle_phases.items():
+        half_turns = multiple / math.pi * _as_number(name, angles or {})
+        operations.append(cirq.global_phase_operation(1j ** (2 * half_turns)))
     return cirq.Circuit.from_moments(*builder.moments(operations))
 
 
@@ -108,6 +111,7 @@ class _Builder:
         self, wiring: Wiring, layout: Layout, angles: Mapping[str, Any], prefix: str
     ) -> None:
         self._wiring = wiring
+        self.angle_phases = dict(wiring.angle_phases)  # those that no gate has taken yet
         self._angles, self._prefix = angles, prefix
         self._keys = {bit: prefix + name for bit, name in wiring.keys.items()}
         self._registers: dict[str, Any] = {"target": (layout.target,), "anc": layout.ancillas}
@@ -190,6 +194,11 @@ class _Builder:
         match step:
             case Gate():
                 return cirq_gate(step.name, len(on), step.radians).on(*on)
+            case Query(_, name, multiple, gate="p"):
+                half_turns = 2 * multiple / math.pi * _as_number(name, self._angles)
+                # Cirq cannot save a global phase that has a symbol, so the first gate carries it.
+                shift = self.angle_phases.pop(name, 0.0) / (2 * multiple)
+                return cirq.ZPowGate(exponent=half_turns, global_shift=shift).on(*on)
             case Query(_, name, multiple):
                 return self._query(name, multiple, on[0])
             case Measure(_, bit):
@@ -238,6 +247,15 @@ class _Builder:
             return once
         times = int(abs(multiple))
         return cirq.CircuitOperation(cirq.FrozenCircuit(once), times, use_repetition_ids=False)
+
+
+def _as_number(name: str, angles: Mapping[str, Any]) -> Any:
+    if isinstance(given := angles.get(name, sympy.Symbol(name)), cirq.Gate):
+        raise RuscompileError(
+            f"{name} is a factor of this circuit's phases, so a gate cannot stand for it: give a "
+            "number or a symbol"
+        )
+    return given
 
 
 def _nesting(block: Block, known: dict[Block, int]) -> int:

@@ -55,7 +55,9 @@ def to_qiskit(wiring: Wiring, must_be_flat: bool) -> qk.QuantumCircuit:
         )
     registers = [qk.QuantumRegister(size, name) for name, size in wiring.registers.items()]
     registers += [qk.ClassicalRegister(flow.bits, "c")] if flow.bits else []
-    circuit = qk.QuantumCircuit(*registers, name="ruscompile", global_phase=wiring.phase)
+    phases = (c * _parameter(f"in_{name}") for name, c in wiring.angle_phases.items())
+    phase = sum(phases, wiring.phase)
+    circuit = qk.QuantumCircuit(*registers, name="ruscompile", global_phase=phase)
     _extend(circuit, _Assembler(circuit, is_flat).instructions(flow.root))
     return circuit
 
@@ -127,7 +129,7 @@ def _operation(step: Gate | Query | Reset) -> Any:
     if isinstance(step, Reset):
         return qk.Reset()
     if isinstance(step, Query):
-        return _STANDARD["rx"].base_class(2 * step.multiple * _parameter(f"in_{step.name}"))
+        return _STANDARD[step.gate].base_class(2 * step.multiple * _parameter(f"in_{step.name}"))
     name, controls = step.name, len(step.wires) - 1
     radians = [step.radians] if name in ROTATIONS else []
     if controls and name in _AS_PHASE:

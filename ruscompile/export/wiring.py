@@ -47,7 +47,7 @@ class Wiring:
         self.registers = {name: size for name, size in sizes.items() if size}
         self.keys = key_names(lowered)
         self.remembered = _remembered_coins(lowered)
-        self.phase = lowered.phase
+        self.phase, self.angle_phases = lowered.phase, lowered.angle_phases
         ancillas = [Qubit("anc", position) for position in range(lowered.ancillas)]
         shared = lowered.root.width - 1  # the qubits of stored values come after these
         # A phase has no target. Wire 0 still gets that name, which is safe as no gate touches it.

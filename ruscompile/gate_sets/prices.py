@@ -47,6 +47,7 @@ class Prices:
     constant: float  # further T gates for each rotation
     toffoli: float
     unitary: bool = False  # nothing may be measured
+    is_lean: bool = False  # whole rotations on one qubit, where two-qubit gates matter too
 
     is_emitted: ClassVar[bool] = False
     helpers: ClassVar[int] = 0  # qubits that synthesis needs beside the one that it rotates

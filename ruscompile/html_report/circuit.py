@@ -150,7 +150,7 @@ class _Drawer:
                 return "M", self._keys[bit]
             case Query(_, angle, multiple):
                 factor = {1.0: "", -1.0: "-"}.get(2 * multiple, f"{2 * multiple:.4g}·")
-                return f"Rx({factor}{shortened(angle, 14)})", ""
+                return f"{step.gate.title()}({factor}{shortened(angle, 14)})", ""
             case Call(_, block, times):
                 kind = f" {type(block.loop).__name__}" if block.loop else ""
                 return f"{self._numbered(block)}{kind}" + f" ×{times:,}" * (times > 1), ""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import dataclasses
 import hashlib
+import math
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -58,6 +59,7 @@ class Arithmetic(Protocol):
     def difference(self, left: Node, right: Node) -> Node: ...
     def total(self, terms: Sequence[Node]) -> Node: ...
     def summands(self, node: Node) -> dict[Node, int]: ...
+    def repeated(self, node: Node, times: int) -> Node: ...
     def scale(self, value: Any, factor: Any) -> Node: ...
     def divide(self, numerator: Any, divisor: Any) -> Node: ...
     def refuse_power(self, base: Expr, exponent: Any) -> Node: ...
@@ -113,6 +115,10 @@ class Expr(ABC):
         `found` holds the children's, and `starts` gives the place of each register's lowest bit.
         """
         raise NotPolynomialError
+
+    def degree(self, found: Angles) -> float:
+        """Its degree as a polynomial in the Angles, or infinity. `found` holds the children's."""
+        return math.inf if any(found[child] for child in self.children) else 0
 
     @property
     def work(self) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
@@ -12,11 +13,12 @@ import numpy as np
 from ruscompile import checks
 from ruscompile.errors import RuscompileError
 from ruscompile.functions.user_function import UserFunction
+from ruscompile.ir.exact_series import ExactSeries
 from ruscompile.ir.expr import Angles, Points, with_fields
 from ruscompile.ir.goal_arguments import domain_of
 from ruscompile.ir.node import ChildRun, Node, Site, Unmeasured
 from ruscompile.ir.rotation import Operand, as_node, as_nodes
-from ruscompile.ir.series import NotPolynomialError, WalshPolynomial
+from ruscompile.ir.series import WalshPolynomial
 from ruscompile.ir.steps import Step
 from ruscompile.ir.text import Printer, factor
 from ruscompile.limits import MAX_NESTING, MAX_REPEATS
@@ -105,16 +107,24 @@ class Goal(Placeholder):
         return f'{name}({function}{show.joined(self.args)}, method="{self.method}")'
 
     def polynomial(self, found: Angles, starts: Mapping[Any, int]) -> WalshPolynomial:
-        function = self.function
-        if isinstance(function, UserFunction):
-            if function.trace is None:
-                raise NotPolynomialError
-            function = function.trace.on
-        return WalshPolynomial.of(function(*(found[arg] for arg in self.args))) * self.scale
+        function, exact = self.function, ExactSeries(self.args, found, starts)
+        with contextlib.suppress(TypeError):  # it is no polynomial, but may read only a few bits
+            if not isinstance(function, UserFunction):
+                return WalshPolynomial.of(function(*(found[arg] for arg in self.args))) * self.scale
+            if function.trace is not None:
+                return exact.of_trace(function.trace) * self.scale
+        return exact.of_values(function) * self.scale
+
+    def degree(self, found: Angles) -> float:
+        degrees = [found[arg] for arg in self.args]
+        if any(degrees) and isinstance(self.function, UserFunction) and self.function.trace:
+            return self.function.trace.degree(degrees)
+        return super().degree(found)
 
 
 class Multiply(Goal):
-    pass
+    def degree(self, found: Angles) -> float:
+        return sum(found[arg] for arg in self.args)
 
 
 class Reciprocal(Goal):
@@ -123,6 +133,13 @@ class Reciprocal(Goal):
 
 class Approximate(Goal):
     pass
+
+
+class Sum(Approximate):
+    """Stands for its one argument, which is a sum of goals that are to be built as one."""
+
+    def degree(self, found: Angles) -> float:
+        return found[self.args[0]]
 
 
 @with_fields

@@ -74,6 +74,9 @@ class Angle(Input):
     def enclosure(self, angles: Angles, cells: Cells) -> Any:
         return cells.place(self)
 
+    def degree(self, found: Angles) -> float:
+        return 1
+
     def checked(self, value: Any) -> float:
         number = checks.real(value, f"the value of {self.name}")
         low, high = self.domain

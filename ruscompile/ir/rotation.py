@@ -88,6 +88,9 @@ class Rotation(Unmeasured):
     def polynomial(self, found: Angles, starts: Mapping[Any, int]) -> WalshPolynomial:
         return sum((found[source] * c for source, c in self.terms), WalshPolynomial.of(self.offset))
 
+    def degree(self, found: Angles) -> float:
+        return max((found[child] for child in self.children), default=0)
+
     def circuit(self, site: Site) -> list[Step]:
         constant = self.offset
         queries: list[Step] = []

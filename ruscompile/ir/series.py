@@ -24,7 +24,7 @@ Where = tuple[int, int]
 _MS_PER_BUTTERFLY = 1.2e-6
 _BITS_PER_PASS = 4  # a 16 × 16 matrix product does four butterfly stages in one sweep of memory
 _MOST_PRODUCTS = 2_000_000  # pairs of terms in one multiplication, which take about a second
-_ARITHMETIC: dict[Any, Callable[..., Any]] = {
+ARITHMETIC: dict[Any, Callable[..., Any]] = {
     np.add: operator.add,
     np.subtract: operator.sub,
     np.multiply: operator.mul,
@@ -91,15 +91,23 @@ class WalshPolynomial:
             raise NotPolynomialError
         return WalshPolynomial({0: float(value)})
 
+    @property
+    def reads(self) -> int:
+        """The mask of all the bits that it depends on."""
+        return functools.reduce(operator.or_, (mask for mask, c in self.terms.items() if c), 0)
+
+    def without_zeros(self) -> WalshPolynomial:
+        return WalshPolynomial({mask: c for mask, c in self.terms.items() if c})
+
     def __array_ufunc__(
         self, ufunc: Any, method: str, *values: Any, **options: Any
     ) -> WalshPolynomial:
-        if ufunc not in _ARITHMETIC or method != "__call__" or options:
+        if ufunc not in ARITHMETIC or method != "__call__" or options:
             raise NotPolynomialError
         plain = (
             v if isinstance(v, WalshPolynomial) else WalshPolynomial.of(v).terms[0] for v in values
         )
-        return _ARITHMETIC[ufunc](*plain)
+        return ARITHMETIC[ufunc](*plain)
 
     def __add__(self, other: Any) -> WalshPolynomial:
         total = defaultdict(float, self.terms)

@@ -83,19 +83,29 @@ class Gate:
 
 @dataclass(frozen=True)
 class GlobalPhase:
-    """Multiplies the state by exp(i·radians). Lowering gathers these into `Block.phase`."""
+    """Multiplies the state by exp(i·radians). Lowering gathers these into `Block.phase`.
+
+    With `times`, the radians are multiplied by the Angle of that name, which has no value yet.
+    """
 
     radians: float
     wires: tuple[()] = ()
+    times: str | None = None
 
 
 @dataclass(frozen=True)
 class Query:
-    """exp(-i · multiple · a · X), where a is the Angle called `name`, which has no value yet."""
+    """exp(-i · multiple · a · X), where a is the Angle called `name`, which has no value yet.
+
+    That is rx(2 · multiple · a). If it `is_number`, it need not stay a rotation that a user's own
+    gate could stand for, and lowering may make it the `gate` p, with the same argument.
+    """
 
     wires: tuple[Wire]
     name: str
     multiple: float
+    is_number: bool = False
+    gate: str = "rx"
 
 
 @dataclass(frozen=True)
@@ -183,6 +193,7 @@ class Branch:
 
 
 Step = Gate | GlobalPhase | Query | Measure | Reset | If | Apply | Call | Toss | Branch
+Turn = Callable[[Wire, float], list[Step]]  # the steps that rotate a wire by a weight
 # Rewrites the steps of one block, drawing any helper wires from the iterator.
 GateSet = Callable[[Sequence[Step], Iterator[int]], Sequence[Step]]
 
@@ -303,7 +314,9 @@ def eighths(radians: float) -> int | None:
     return round(count) if abs(count - round(count)) <= _EIGHTH_TOLERANCE else None
 
 
-def signed_rotations(terms: Iterable[tuple[Sequence[Sign], float]], wire: Wire) -> list[Step]:
+def signed_rotations(
+    terms: Iterable[tuple[Sequence[Sign], float]], wire: Wire, turn: Turn = rotate
+) -> list[Step]:
     """For each term, a rotation of `wire` by its weight, reversed where its bits' parity is odd.
 
     Z gates around an X rotation reverse it. So a bit chooses the direction with Clifford gates
@@ -313,7 +326,8 @@ def signed_rotations(terms: Iterable[tuple[Sequence[Sign], float]], wire: Wire) 
     frame: Sequence[Sign] = ()
     for signs, weight in [*(term for term in terms if term[1]), ((), 0.0)]:
         changes = [s for s in frame if s not in signs] + [s for s in signs if s not in frame]
-        steps += [_reverse(sign, wire) for sign in changes] + rotate(wire, weight)
+        steps += [_reverse(sign, wire) for sign in changes]
+        steps += turn(wire, weight) if weight else []
         frame = signs
     return steps
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 from ruscompile import work
@@ -168,6 +169,12 @@ class Lowered:
             phase = functools.partial(as_phase, circuit_of=lowering.own_steps, spare=spare)
             expr = program.expr
             body = expr.stages(phase) if isinstance(expr, State) else phase(expr)
+        # The global phase that the gates lack, as multiples of the Angles that have no value.
+        self.angle_phases: dict[str, float] = defaultdict(float)
+        for step in body:
+            if isinstance(step, GlobalPhase) and step.times:
+                self.angle_phases[step.times] += step.radians
+        body = [step for step in body if not (isinstance(step, GlobalPhase) and step.times)]
         self.program = program
         self.root = lowering.assemble([*before, *body, *after], "")
         self.blocks = _children_first(self.root)

@@ -8,9 +8,11 @@ the qubits of the parity instead. The stand-in is used only for nodes where this
 
 from __future__ import annotations
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 from ruscompile.ir import Node
 from ruscompile.ir.cancellation import cancelled
@@ -21,6 +23,7 @@ from ruscompile.ir.steps import (
     Call,
     Gate,
     GlobalPhase,
+    Query,
     Role,
     Step,
     Wire,
@@ -31,6 +34,7 @@ from ruscompile.ir.steps import (
 from ruscompile.lowering.wires import moved
 
 _DIAGONAL = ("z", "s", "sdg", "t", "tdg", "rz", "p")
+_ROUNDING = 4e-16  # of the sizes of the terms of a sum
 
 Parity = dict[Wire, None]  # a set that keeps its order, so that the circuit is always the same
 
@@ -68,6 +72,8 @@ class _PaperTarget:
         self._pending: Gate | None = None
         self._steps: list[Step] = []
         self._owed: list[tuple[Parity, float]] = []  # phases exp(-i·angle·Z…Z), not yet written
+        # The same, where each angle is a multiple of the Angle of that name.
+        self._owed_times: dict[str, list[tuple[Parity, float]]] = defaultdict(list)
 
     def apply(self, step: Apply) -> None:
         """Run a whole node. It leaves the target as it found it."""
@@ -101,6 +107,9 @@ class _PaperTarget:
             elif isinstance(placed, Call | Branch | GlobalPhase) and self._is_apart(placed):
                 self._write_owed()
                 self._steps.append(placed)
+            elif isinstance(step, Query) and step.is_number and not (self._turned or self._pending):
+                multiple = -step.multiple if self._odd else step.multiple
+                self._owed_times[step.name].append((dict(self._parity), multiple))
             else:
                 raise _NeedsQubitError
         result = cancelled(self.finished())
@@ -193,17 +202,41 @@ class _PaperTarget:
 
     def _write_owed(self) -> None:
         """Terms with a wire in common become one signed sum on it, which synthesis can pool."""
-        uses = Counter(wire for parity, _ in self._owed for wire in parity)
-        sums: dict[Wire, list[tuple[list[Wire], float]]] = defaultdict(list)
-        for parity, angle in self._owed:
-            if not parity:
-                self._steps.append(GlobalPhase(-angle))
-                continue
+        self._steps += [GlobalPhase(-angle) for parity, angle in self._owed if not parity]
+        for host, terms in _by_host(self._owed).items():
+            self._steps += [gate("h", host), *signed_rotations(terms, host), gate("h", host)]
+        for name, owed in self._owed_times.items():
+            self._steps += _phase_gates(owed, name)
+        self._owed = []
+        self._owed_times.clear()
+
+
+def _by_host(owed: list[tuple[Parity, float]]) -> dict[Wire, list[Any]]:
+    """Each term on one of its wires, as (its other wires, its angle). A constant has none."""
+    uses = Counter(wire for parity, _ in owed for wire in parity)
+    sums: dict[Wire, list[Any]] = defaultdict(list)
+    for parity, angle in owed:
+        if parity:
             host = max(parity, key=uses.__getitem__)
             sums[host].append(([wire for wire in parity if wire != host], angle))
-        for host, terms in sums.items():
-            self._steps += [gate("h", host), *signed_rotations(terms, host), gate("h", host)]  # type: ignore[arg-type]
-        self._owed = []
+    return sums
+
+
+def _phase_gates(owed: list[tuple[Parity, float]], name: str) -> list[Step]:
+    """exp(-i·θ·Z) is exp(-i·θ) times p(2θ), and CNOTs form each parity on its host."""
+
+    def phase(host: Wire, multiple: float) -> list[Step]:
+        return [Query((host,), name, multiple, is_number=True, gate="p")]
+
+    steps = (
+        step
+        for host, terms in _by_host(owed).items()
+        for step in signed_rotations(terms, host, phase)
+    )
+    gates = [replace(step, name="x") if isinstance(step, Gate) else step for step in steps]
+    total = math.fsum(multiple for _, multiple in owed)
+    is_rounding = abs(total) <= _ROUNDING * sum(abs(multiple) for _, multiple in owed)
+    return gates if is_rounding else [*gates, GlobalPhase(-total, times=name)]
 
 
 def _toggled(parity: Parity, wires: Sequence[Wire]) -> Parity:

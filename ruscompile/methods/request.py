@@ -76,8 +76,9 @@ class Method:
     is_favourite: Callable[[Request], bool] = lambda _: False
     # Whether it calls the goal's function at values that the arguments never take.
     calls_between_inputs: Callable[[Goal], bool] = lambda _: False
-    # Whether, once it has built the goal, the later methods could only take long and cost more.
-    settles: Callable[[Goal], bool] = lambda _: False
+    # If, once it has built the goal, the later methods could only take long and cost more: the
+    # words in which the report says so.
+    settles: Callable[[Goal], str] = lambda _: ""
     # What it did to make these nodes, for the report, where its name does not say.
     account: Callable[[Node], str] = lambda _: ""
 

@@ -17,6 +17,7 @@ from ruscompile.nodes.linear import Add, Neg, Repeat
 from ruscompile.nodes.octave import Octave
 from ruscompile.nodes.par import OAA, PAR
 from ruscompile.nodes.prepared import Picked, Prepared
+from ruscompile.nodes.series.scaled import Scaled
 from ruscompile.nodes.series.walsh import Walsh
 from ruscompile.nodes.series.walsh_sum import WalshSum
 from ruscompile.nodes.signed import Signed
@@ -26,6 +27,6 @@ Expr.arithmetic = arithmetic
 
 __all__ = [
     "GB", "OAA", "PAR", "Add", "Balanced", "Cache", "Compared", "DeepGB", "Folded", "Mended",
-    "Neg", "Octave", "OfflineGB", "Picked", "Prepared", "Repeat", "Signed", "Sorted", "Summed",
-    "Walsh", "WalshSum", "Wide",
+    "Neg", "Octave", "OfflineGB", "Picked", "Prepared", "Repeat", "Scaled", "Signed", "Sorted",
+    "Summed", "Walsh", "WalshSum", "Wide",
 ]  # fmt: skip

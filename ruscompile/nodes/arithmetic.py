@@ -1,4 +1,7 @@
-"""What +, -, * and / build. Every result is exact; what cannot be is refused."""
+"""What +, -, * and / build. Every result is exact; what cannot be is refused.
+
+A multiple of a goal is a goal, and so is a scalable Angle times a function of registers.
+"""
 
 from __future__ import annotations
 
@@ -7,11 +10,13 @@ from typing import Any, NoReturn
 
 from ruscompile import checks
 from ruscompile.errors import RuscompileError
-from ruscompile.ir import Expr, Node, Rotation
-from ruscompile.ir.goals import Goal
+from ruscompile.ir import Angle, Expr, Node, Register, Rotation
+from ruscompile.ir.goals import Goal, multiply
+from ruscompile.ir.graph import inputs_of
 from ruscompile.ir.rotation import as_node
 from ruscompile.ir.scopes import Scope
 from ruscompile.nodes.linear import Add, Linear, Neg, Repeat, multiplicities
+from ruscompile.nodes.series.scaled import Scaled
 from ruscompile.nodes.series.walsh import Walsh
 from ruscompile.nodes.series.walsh_sum import WalshSum
 from ruscompile.nodes.signed import Signed
@@ -42,7 +47,7 @@ summands = multiplicities
 
 def repeated(node: Node, times: int) -> Node:
     """A whole multiple of `node`, of either sign, made by running it again and again."""
-    if isinstance(node, Rotation | Walsh | WalshSum):
+    if isinstance(node, Rotation | Walsh | WalshSum | Scaled):
         return scale(node, times)
     if times < 0:
         node = node.node if isinstance(node, Neg) else Neg(node)
@@ -52,6 +57,8 @@ def repeated(node: Node, times: int) -> Node:
 def scale(value: Any, factor: Any) -> Node:
     node = as_node(value)
     if isinstance(factor, Expr):
+        if _is_parameter_of(node, factor) or _is_parameter_of(as_node(factor), node):
+            return multiply(node, factor)
         raise RuscompileError(
             f"the product of {node!r} and {factor!r} is not an exact node: "
             "ask for it with multiply(a, b)"
@@ -59,7 +66,7 @@ def scale(value: Any, factor: Any) -> Node:
     number = checks.real(factor, "a factor")
     if isinstance(node, Rotation):
         return Rotation(node.offset * number, [(s, c * number) for s, c in node.terms])
-    if isinstance(node, Walsh | WalshSum):
+    if isinstance(node, Walsh | WalshSum | Scaled):
         return node.scaled(number)
     if isinstance(node, Scope):
         return node.replace(body=scale(node.body, number))
@@ -74,6 +81,14 @@ def scale(value: Any, factor: Any) -> Node:
     if is_whole:
         return repeated(node, round(number))
     return _scale_terms(node, number)
+
+
+def _is_parameter_of(factor: Node, other: Expr) -> bool:
+    """Whether `factor` is affine in scalable Angles, and `other` is a function of registers."""
+    angles = [source for source, _ in factor.terms] if isinstance(factor, Rotation) else []
+    is_free = bool(angles) and all(isinstance(a, Angle) and a.scalable for a in angles)
+    read = inputs_of(other) if is_free else ()
+    return bool(read) and all(isinstance(source, Register) for source in read)
 
 
 def _scale_terms(node: Node, factor: float) -> Node:

@@ -35,6 +35,9 @@ class Linear(Unmeasured):
     def polynomial(self, found: Angles, starts: Mapping[Any, int]) -> WalshPolynomial:
         return sum((found[child] for child in self.children), WalshPolynomial.of(0)) * self.weight
 
+    def degree(self, found: Angles) -> float:
+        return max((found[child] for child in self.children), default=0)
+
     def circuit(self, site: Site) -> list[Step]:
         return [
             Apply((TARGET,), run.node, run.fresh, self.weight < 0, int(run.times))

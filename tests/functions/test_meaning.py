@@ -104,7 +104,7 @@ OF_AN_INT = [
     (lambda k: math.floor(math.log(k + 1, 10)), True),
     (lambda k: {1234: 1.0}.get(k, 0.0) + pow(3, k, 7) + float(Fraction(k, 9000)), False),
     (lambda k, keys={1234: 0.5}: keys.get(k, 0) + (k in {64, 999}) + (-1) ** k, True),
-    (lambda k: bin(k).count("1") / 13, False),
+    (lambda k: bin(k).count("1") / 13, True),
 ]
 
 

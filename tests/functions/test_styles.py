@@ -153,7 +153,7 @@ def test_whether_f_can_be_listed_goes_by_its_work_and_not_by_the_clock():
         def f(k):
             for _ in range(lines):
                 pass
-            return k.bit_count() / 99
+            return f"{k:b}".count("1") / 99
 
         return rc.approximate(f, rc.Register("k", 24))
 

@@ -23,6 +23,7 @@ from ruscompile.nodes import (
     Mended,
     Octave,
     Picked,
+    Scaled,
     Signed,
     Sorted,
     Summed,
@@ -65,6 +66,11 @@ SAMPLES = {
     "DeepGB": (rc.DeepGB([u, 0.2], [0.4, 0.7]), "any", lambda k: deep([at(k), 0.2], [0.4, 0.7])),
     "Balanced": (Balanced([rc.GB(u)], 0.9), "any", lambda k: gb(at(k))),
     "Walsh": (Walsh([k], [(0, 0.1), (3, 0.3)]), "any", lambda k: 0.4 if k in (0, 3) else -0.2),
+    "Scaled": (
+        Scaled(a, Walsh([k], [(0, 0.1), (3, 0.3)])),
+        "any",
+        lambda k: A * (0.4 if k in (0, 3) else -0.2),
+    ),
     "WalshSum": (
         WalshSum(
             [Walsh([k], [(1, 0.1), (2, 0.1)]), Walsh([k], [(0, 0.3)], (3, 2))], [(0, 0, 1, 2, 0.2)]

@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from ruscompile.functions.tracing.bit_stand_ins import BinaryText, ByteCount
 from ruscompile.functions.tracing.complex_symbols import ComplexSymbol
 from ruscompile.functions.tracing.container_stand_ins import indexable
 from ruscompile.functions.tracing.numpy_stand_ins import (
@@ -168,6 +169,8 @@ def _replacements() -> dict[int, Any]:
         math.isclose: lambda a, b, rel_tol=1e-9, abs_tol=0.0: (
             abs(a - b) <= table[max](rel_tol * abs(a), rel_tol * abs(b), abs_tol)
         ),
+        bin: on_symbols(bin, BinaryText),
+        np.bitwise_count: on_symbols(np.bitwise_count, ByteCount),
         cmath.exp: lambda z: np.exp(z) if type(z) is ComplexSymbol else cmath.exp(z),
         math.fsum: lambda values: sum(values, 0.0),
     }

@@ -11,11 +11,13 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from ruscompile.functions.tracing.bit_stand_ins import bit_count
 from ruscompile.functions.tracing.complex_symbols import apply_complex, is_complex
 from ruscompile.functions.tracing.terms import BITWISE, COMPARISONS, Term
 
 # Past these sizes, running the trace on arrays is hardly faster than calling the function.
 _MOST_TERMS = 5000
+_MOST_UNBRANCHED = 20_000  # it may be a polynomial, such as an energy of 64 spins
 _MOST_DECISIONS = 64  # on one path
 _LARGEST_INDEX = 1 << 10
 
@@ -75,7 +77,7 @@ class Recorder:
         rough = kind is float and (rough or any(arg.is_rough for arg in args))
         key = op, tuple(args), kind, label, rough
         if key not in self.terms:
-            if len(self.terms) > _MOST_TERMS:
+            if len(self.terms) > (_MOST_TERMS if self.decisions else _MOST_UNBRANCHED):
                 self.give_up()
             self.terms[key] = Term(op, tuple(args), kind, value, rough)
         return self.terms[key]
@@ -209,6 +211,7 @@ class Symbol:
     __gt__, __ge__, __ne__ = map(_operator, (np.greater, np.greater_equal, np.not_equal))
     __neg__, __pos__, __abs__ = map(_operator, (np.negative, np.positive, np.absolute))
     __invert__ = _operator(np.invert)
+    bit_count = bit_count
 
     def __divmod__(self, other: Any) -> Any:
         return self // other, self % other

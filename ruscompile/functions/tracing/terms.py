@@ -17,7 +17,9 @@ BITWISE = {np.bitwise_and, np.bitwise_or, np.bitwise_xor, np.left_shift, np.righ
 _ROUNDINGS = {np.floor: 0.0, np.ceil: 0.0, np.trunc: 0.0, np.rint: 0.5}  # and where each jumps
 # Any other ufunc might swallow a NaN, as np.fmax does, and with it the need to ask f.
 _KEEPING_NAN = {np.add, np.subtract, np.multiply, np.divide, np.negative, np.exp, np.sin, np.cos}
+_LINEAR = {np.add, np.subtract, np.negative, np.positive, "defined"}
 _CHUNK = 1 << 15  # all terms are kept, and this many points keep them in the CPU's cache
+_VALUES_IN_MEMORY = 1 << 25
 _LAST_DIGITS = 1e-14  # how far `math` and NumPy may differ, as a share of the value
 
 
@@ -60,29 +62,27 @@ class TracedFunction:
         """Every term once, arguments before their users."""
         return in_order(self.root)
 
-    def on(self, *arguments: Any) -> Any:
-        """The expression on objects that take NumPy's ufuncs, such as polynomials.
-
-        A branch or a table raises TypeError.
-        """
-        found: dict[Term, Any] = {}
+    def degree(self, arguments: Sequence[float]) -> float:
+        """Its degree as a polynomial in some variables, given the arguments', or else infinity."""
+        found: dict[Term, float] = {}
         for term in self.order:
-            args = [found[arg] for arg in term.args]
-            if term.op in ("argument", "constant"):
-                found[term] = term.value if term.op == "constant" else arguments[term.value]
-            elif term.op == "defined":
-                found[term] = args[0]
-            elif isinstance(term.op, str):
-                raise TypeError(f"a {term.op} is not a ufunc")
+            own = [found[arg] for arg in term.args]
+            if term.op == "argument":
+                found[term] = arguments[term.value]
+            elif term.op is np.multiply or (term.op is np.divide and not own[1]):
+                found[term] = sum(own)
+            elif term.op in _LINEAR or (term.op == "where" and not own[0]):
+                found[term] = max(own)
             else:
-                found[term] = term.op(*args)
+                found[term] = np.inf if any(own) else 0
         return found[self.root]
 
     def __call__(self, *columns: Any) -> Any:
         """The values at flat float arrays of arguments, with NaN where f itself must be asked."""
         values = np.empty(columns[0].shape)
-        for start in range(0, len(values), _CHUNK):
-            part = slice(start, start + _CHUNK)
+        chunk = min(_CHUNK, _VALUES_IN_MEMORY // len(self.order))
+        for start in range(0, len(values), chunk):
+            part = slice(start, start + chunk)
             values[part] = _floats(at_points([column[part] for column in columns])[self.root])
         return values
 

@@ -51,11 +51,12 @@ def _reduced(request: Request) -> Node:
     return search.best(surface, ways)
 
 
-def _settles(goal: Goal) -> bool:
+def _settles(goal: Goal) -> str:
     """Whether to skip the other methods. Never for a polynomial, whose series is quickly found."""
     registers = [source for source in inputs_of(goal) if isinstance(source, Register)]
     is_wide = sum(register.bits for register in registers) > _SETTLING_BITS
-    return is_wide and expansion(goal, registers) is None
+    is_settled = is_wide and expansion(goal, registers) is None
+    return "the other methods were tried only on what it left" * is_settled
 
 
 def _account(nodes: Node) -> str:

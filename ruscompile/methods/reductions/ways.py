@@ -36,6 +36,8 @@ from ruscompile.nodes.in_place.reversible import t_gates
 
 _CLOSE = 1.3  # times the best estimate: a way this near may still win once it is built
 _MOST_BUILT = 3
+# In T gates. A dearer way takes so long to build that its estimate must show a clear gain.
+_QUICKLY_BUILT = 30_000
 _QUICKLY_FITTED_BITS = 14  # a series on this many bits is fitted in about a second
 # With no limit on qubits, the whole circuit aims for _USUAL_QUBITS. The body of the scopes gets
 # what they leave of that, held within _BODY_QUBITS. The least of those is the target, a flag, a
@@ -117,7 +119,8 @@ class WaySearch:
         if not (ways or folded or with_plain):
             return []
         plain = self._plain(surface)
-        ways = [way for way in ways if way.estimate <= _CLOSE * plain.estimate]
+        most = _CLOSE if plain.estimate < _QUICKLY_BUILT else _FOLD_GAIN
+        ways = [way for way in ways if way.estimate <= most * plain.estimate]
         ways += [way for way in folded if way.estimate <= _FOLD_GAIN * plain.estimate]
         return [*ways, plain] if with_plain else ways
 

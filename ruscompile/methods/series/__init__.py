@@ -7,6 +7,8 @@
     cutting, pieces     cut the domain into pieces, where that is cheaper
     fitters             choose each piece's terms, by `terms`, or by `polynomial` on wide registers
     layout              plan the ANDs and the flags of those terms
+    parameters          split a goal that is an Angle times a function of registers
+    settling            tell "auto" when no loop can beat the series
     pricing             turn the gate set's prices into those of terms
 
 Unless a comment derives it, each constant in this package was set by trial, mostly on the tasks of

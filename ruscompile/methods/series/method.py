@@ -15,6 +15,7 @@ series, and does not prove it the cheapest.
 from __future__ import annotations
 
 import contextlib
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -22,7 +23,7 @@ from threadpoolctl import threadpool_limits
 
 from ruscompile import work
 from ruscompile.analysis.angles import angle_of
-from ruscompile.analysis.expansion import expansion
+from ruscompile.analysis.expansion import expansion, is_short
 from ruscompile.analysis.space import COARSE, Space
 from ruscompile.errors import AccuracyError, NotApplicableError, RuscompileError
 from ruscompile.functions.user_function import UserFunction
@@ -34,11 +35,13 @@ from ruscompile.methods.request import Method, Request
 from ruscompile.methods.series.fitters import Fitter
 from ruscompile.methods.series.goal_tubes import GoalTubes
 from ruscompile.methods.series.layout.choice import MOST_PLANNED, WIDE, cheapest_layout
+from ruscompile.methods.series.parameters import has_parameters, with_parameters
 from ruscompile.methods.series.pieces import SeriesPiece, explore
 from ruscompile.methods.series.polynomial import largest_terms
 from ruscompile.methods.series.pricing import rotations_price, term_prices
+from ruscompile.methods.series.settling import settles
 from ruscompile.methods.series.wide.search import rough_wide_t, wide_goal
-from ruscompile.nodes import Walsh
+from ruscompile.nodes import Walsh, WalshSum
 
 # The work of lowering and counting one term, where most are merged by adders. It was timed on a
 # series of about 70,000 terms, which took half as long unmerged.
@@ -63,9 +66,18 @@ _REPRICINGS = 2
 # The estimates leave out ANDs, which under mixed synthesis gain more on one long series than on
 # pieces. So the uncut series is laid out too, if its estimate is within this factor of theirs.
 _UNCUT_WITHIN = 1.4
+# A lean build of a dense table keeps one rotation and one CZ for each term, unless cuts divide its
+# cost by this much. Adders would save up to half of the rotations, at many times the CZ gates.
+_CUTS_PAY = 2.0
 
 
 def synthesise(request: Request) -> Node:
+    if has_parameters(request.goal):
+        error = _usable_error(request.goal, request.needed_error())
+        # A long series gains next to nothing from more error, so synthesis gets the larger part.
+        error *= _SHARES_IF_MIXED[0] if request.prices.is_emitted else 1.0
+        with threadpool_limits(1):
+            return with_parameters(request.goal, error, functools.partial(_plain, request))
     registers = _registers(request.goal)
     if not registers:
         return Rotation(float(angle_of(request.goal, {})[0]))
@@ -89,6 +101,22 @@ def likely_wide_t(request: Request) -> float:
             with work.set_apart(), work.attempt("guessing"):
                 return rough_wide_t(request, registers)
     return np.inf
+
+
+def _plain(request: Request, goal: Goal, error: float) -> Walsh:
+    """The largest terms of one series, at their true sizes, and as few as meet `error`."""
+    registers = _registers(goal)
+    bits = sum(register.bits for register in registers)
+    exact = expansion(goal, registers)
+    if exact is not None and (bits > QUICKLY_LISTED_BITS or is_short(exact, registers)):
+        return Walsh(registers, largest_terms(exact, error).items())
+    if bits > QUICKLY_LISTED_BITS:
+        _check_takes_arrays(goal)
+    error *= _SAMPLED_SHARE if bits > LISTED_BITS else 1.0
+    tube = GoalTubes(goal, registers, error, missed=request.missed).tube((0, 0))
+    if tube is None or tube.spectrum is None:
+        raise _too_long(request.goal, bits)
+    return Walsh(registers, tube.truncated().items())
 
 
 class _WalshSearch:
@@ -127,6 +155,10 @@ class _WalshSearch:
         self._check_cost_on_leading_bits()
         start = work.spent()
         explored, whole = self._explored(margin)
+        if self._prices.is_lean and whole.is_dense and whole.cost < _CUTS_PAY * whole.best_cost:
+            (part,) = self._fitted([whole], 0.0, 0.0) or []
+            # Unlike a Walsh node, a WalshSum merges no equal terms by itself.
+            return WalshSum([part], helpers=0) if part.terms else Rotation(0.0)
         for _ in range(_REPRICINGS if self._prices.favours_small_angles else 0):
             whole.reprice(self._fitter(explored, whole.angles))
         self._check_cost(whole.best_cost)
@@ -180,14 +212,7 @@ class _WalshSearch:
             whole = explore(tubes, self._fitter(error))
             if sum(piece.terms for piece in whole.leaves) <= MAX_WALSH_TERMS:
                 return error, whole
-        wide = (
-            f". Beyond {LISTED_BITS}, it needs a polynomial or an error that leading bits can meet"
-        )
-        raise NotApplicableError(
-            f"no Walsh series of at most {MAX_WALSH_TERMS:,} terms was found for {goal!r} on "
-            f"{self._bits} bits{wide * (self._bits > LISTED_BITS)}. Use fewer bits, allow a larger "
-            'error, or use method="auto"'
-        )
+        raise _too_long(goal, self._bits)
 
     def _cheapest_error(self, angles_within: Callable[[float], Array | None]) -> float:
         """More error for the series means fewer terms, but a dearer synthesis of each."""
@@ -209,6 +234,15 @@ class _WalshSearch:
     def _check_cost(self, estimate: float) -> None:
         if _BEST_GAIN * estimate > (limit := self._request.cost_limit):
             raise NotApplicableError(f"the Walsh series would cost more than {limit:,.0f} T gates")
+
+
+def _too_long(goal: Goal, bits: int) -> NotApplicableError:
+    wide = f". Beyond {LISTED_BITS}, it needs a polynomial or an error that leading bits can meet"
+    return NotApplicableError(
+        f"no Walsh series of at most {MAX_WALSH_TERMS:,} terms was found for {goal!r} on "
+        f"{bits} bits{wide * (bits > LISTED_BITS)}. Use fewer bits, allow a larger "
+        'error, or use method="auto"'
+    )
 
 
 def _registers(goal: Goal) -> list[Register]:
@@ -246,5 +280,12 @@ def _check_takes_arrays(goal: Goal) -> None:
 
 
 METHODS = [
-    Method("walsh", (Multiply, Reciprocal, Approximate), synthesise, rank=10, has_loops=False)
+    Method(
+        "walsh",
+        (Multiply, Reciprocal, Approximate),
+        synthesise,
+        rank=10,
+        has_loops=False,
+        settles=settles,
+    )
 ]

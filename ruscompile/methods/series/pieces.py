@@ -62,6 +62,11 @@ class SeriesPiece(Piece):
         """The terms of all the truncated series that the best cuts leave."""
         return np.concatenate([leaf.tube.needed_terms for leaf in self.leaves if leaf.tube])
 
+    @property
+    def is_dense(self) -> bool:
+        """Whether it needs a good part of all possible terms, as a table of noise does."""
+        return self.tube is not None and len(self.tube.centre) / 4 < self.terms < math.inf
+
     def worth_cutting(self) -> list[SeriesPiece]:
         terms = sum(half.terms for half in self.halves)
         if self.tube is None or self.tube.is_large:
@@ -69,8 +74,7 @@ class SeriesPiece(Piece):
         else:
             # A symmetry makes half of the terms vanish, and the first cut brings them back. In a
             # dense series, any cut leaves as many terms as inputs. Neither says much of later cuts.
-            is_dense = self.terms > len(self.tube.centre) / 4
-            is_promising = is_dense or not self.controls or terms <= _PROMISING * self.terms
+            is_promising = self.is_dense or not self.controls or terms <= _PROMISING * self.terms
         cheap = _CHEAP_ROTATIONS * self.fitter.prices.rotation
         cheap += _CHEAP_PER_CONTROL * (self.controls + 1)
         return [half for half in self.halves if is_promising and half.cost > cheap]

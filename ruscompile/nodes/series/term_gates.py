@@ -15,11 +15,13 @@ from ruscompile.ir.steps import (
     Gate,
     Held,
     Step,
+    Turn,
     Wire,
     compute_and,
     controlled_z,
     gate,
     inverse,
+    rotate,
     signed_rotations,
     toggle_up_to_phase,
 )
@@ -47,10 +49,17 @@ class AndTerm(NamedTuple):
         ]
 
 
-def plain_terms(terms: Terms, wires: Sequence[Held]) -> list[Step]:
-    """One rotation for each term, in an order in which neighbours share most of their bits."""
-    signed = (([wires[bit] for bit in set_bits(mask)], angle) for mask, angle in sorted(terms))
-    return signed_rotations(signed, TARGET)
+def plain_terms(terms: Terms, wires: Sequence[Held], turn: Turn = rotate) -> list[Step]:
+    """One rotation for each term. In Gray code order, a full series takes one CZ each."""
+    ordered = sorted(terms, key=lambda term: _gray_rank(term[0]))
+    signed = (([wires[bit] for bit in set_bits(mask)], angle) for mask, angle in ordered)
+    return signed_rotations(signed, TARGET, turn)
+
+
+def _gray_rank(mask: int) -> int:
+    for doublings in range(mask.bit_length().bit_length()):
+        mask ^= mask >> (1 << doublings)
+    return mask
 
 
 def and_term(term: AndTerm, wires: Sequence[Held], ancilla: int | None) -> list[Step]:

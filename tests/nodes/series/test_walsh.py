@@ -80,7 +80,7 @@ def test_eleven_equal_terms_cost_what_the_search_expects(controls, helpers, rota
     terms = [(1 << bit, 0.1) for bit in range(11)]
     report = compiled(Walsh([wide], terms, (2**controls - 1 << 11, 0), helpers)).report
     assert report.expected_rotations == rotations
-    expected = TermPrices(1000.0, 4, 8, helpers, controls).of_walsh(np.full(11, 0.1))
+    expected = TermPrices(1000.0, 4, 8, helpers, controls=controls).of_walsh(np.full(11, 0.1))
     assert 1000 * rotations + 4 * report.expected_toffolis == expected
 
 
@@ -114,4 +114,5 @@ def test_expansion_of_a_polynomial(f):
 
 @pytest.mark.parametrize("f", [np.sin, abs, lambda v: 1 / v, lambda v: v if v else 1, math.exp])
 def test_other_functions_have_no_expansion(f):
-    assert expansion(rc.approximate(f, k), [k]) is None
+    wide = rc.Register("wide", 7)  # a narrower one would be tabulated
+    assert expansion(rc.approximate(f, wide), [wide]) is None

@@ -1,0 +1,126 @@
+"""The exact Walsh series of a goal's function, without a list of all its inputs.
+
+Sums, products and bit operations are done on the series themselves. Any other part of the function
+must read only a few bits. It is evaluated at every setting of those, and transformed.
+"""
+
+from __future__ import annotations
+
+import functools
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ruscompile.functions.tracing.terms import Term, TracedFunction
+from ruscompile.ir import digits
+from ruscompile.ir.expr import Angles
+from ruscompile.ir.graph import walk
+from ruscompile.ir.inputs import Register
+from ruscompile.ir.node import Node
+from ruscompile.ir.series import (
+    ARITHMETIC,
+    NotPolynomialError,
+    WalshPolynomial,
+    set_bits,
+    walsh_transform,
+)
+
+_FEW_BITS = 12
+# A function of a whole register that is wider than this is likely to be smooth, or to have a pole.
+# A search among its values then finds a far shorter series than its coefficients would give.
+_NARROW_REGISTER = 6
+
+
+class ExactSeries:
+    """Of functions of the nodes `args`. `found` and `starts` are those of `Expr.polynomial`."""
+
+    def __init__(self, args: Sequence[Node], found: Angles, starts: Mapping[Any, int]) -> None:
+        self._args, self._starts = args, starts
+        self._arguments = [found[arg] for arg in args]
+        self._series: dict[Term, Any] = {}  # a constant stays a plain number
+        self._digits: dict[Term, digits.Digits] = {}
+        self._reads: dict[Term, int] = {}
+
+    def of_values(self, function: Callable[..., Any]) -> WalshPolynomial:
+        """From its values alone. Rounding may hide a bit from a series, so all of them vary."""
+        registers = {e for arg in self._args for e in walk(arg) if isinstance(e, Register)}
+        return self._tabulated(function, sum(map(self._mask, registers)))
+
+    def of_trace(self, trace: TracedFunction) -> WalshPolynomial:
+        for term in trace.order:
+            reads = functools.reduce(operator.or_, (self._reads[arg] for arg in term.args), 0)
+            try:
+                found = self._series[term] = self._by_algebra(term, self._is_few(reads))
+                reads = found.reads if isinstance(found, WalshPolynomial) else 0
+            except TypeError:
+                # It is tabulated only once its series is needed, since the next step may read just
+                # the same bits.
+                if not self._is_few(reads):
+                    raise NotPolynomialError from None
+            self._reads[term] = reads
+        return WalshPolynomial.of(self._of(trace.root))
+
+    def _by_algebra(self, term: Term, is_few: bool) -> Any:
+        op, args = term.op, term.args
+        if op in ("argument", "constant"):
+            return term.value if op == "constant" else self._arguments[term.value]
+        if op == "defined":
+            return self._of(args[0])
+        if (
+            op is np.add
+            and args[0] in self._digits
+            and args[1].op == "constant"
+            and not args[1].value
+        ):
+            self._digits[term] = self._digits[args[0]]  # `int` is traced as adding 0
+        if op in ARITHMETIC:
+            return ARITHMETIC[op](*map(self._of, args))
+        if op == "where" and args[0].kind is bool and not is_few:
+            test, yes, no = map(self._of, args)
+            return no + test * (yes - no)
+        if op is np.left_shift and args[1].op == "constant" and args[1].value >= 0:
+            return self._of(args[0]) * 2.0 ** args[1].value
+        if op in digits.OPERATIONS and term.kind is int:
+            operands = (self._digits.get(arg) or self._of(arg) for arg in args)
+            self._digits[term] = digits.operated(op, *operands)
+            return digits.number(self._digits[term])
+        raise NotPolynomialError
+
+    def _of(self, term: Term) -> Any:
+        if term not in self._series:
+            self._series[term] = self._tabulated(TracedFunction(term), self._reads[term])
+        return self._series[term]
+
+    def _mask(self, register: Register) -> int:
+        return (1 << register.bits) - 1 << self._starts[register]
+
+    def _is_few(self, reads: int) -> bool:
+        wide = (self._mask(r) for r in self._starts if r.bits > _NARROW_REGISTER)
+        return reads.bit_count() <= _FEW_BITS and all(mask & ~reads for mask in wide)
+
+    def _tabulated(self, function: Callable[..., Any], reads: int) -> WalshPolynomial:
+        if not self._is_few(reads):
+            raise NotPolynomialError
+        masks = [0]
+        for place in set_bits(reads):
+            masks += [mask | 1 << place for mask in masks]
+        values = function(*self._arguments_at(masks)) + np.zeros(len(masks))
+        if not np.isfinite(values).all():
+            raise NotPolynomialError
+        coefficients = (walsh_transform(values) / len(masks)).tolist()
+        return WalshPolynomial(dict(zip(masks, coefficients, strict=True))).without_zeros()
+
+    def _arguments_at(self, settings: list[int]) -> list[Any]:
+        """The nodes' own angles. Their series round differently, which could move a step."""
+        order = dict.fromkeys(expr for arg in self._args for expr in walk(arg))
+        points: dict[Register, Any] = {}
+        angles: dict[Any, Any] = {}
+        for register in (expr for expr in order if isinstance(expr, Register)):
+            start, size = self._starts[register], 1 << register.bits
+            raw = np.array([(setting >> start) % size for setting in settings])
+            points[register] = raw - size * (raw > register.integers[-1])
+        for expr in order:
+            angles[expr] = expr.angle(angles, points)
+        return [angles[arg] + np.zeros(len(settings)) for arg in self._args]
