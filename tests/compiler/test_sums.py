@@ -101,3 +101,9 @@ def test_a_dense_table_on_one_qubit_takes_a_cz_for_each_entry(values):
     assert lean.report.expected_toffolis == 0
     assert wider.report.expected_t <= lean.report.expected_t
     assert_gates_give(lean, values.item, [k])
+
+
+def test_a_wider_limit_costs_a_table_no_more_t_gates():
+    program = rc.Program(rc.table(NOISE[:64], rc.Register("k", 6)), 2e-2)
+    costs = [rc.compile(program, max_qubits=limit).report.expected_t for limit in (1, 2, 3)]
+    assert costs == sorted(costs, reverse=True)

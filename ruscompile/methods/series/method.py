@@ -17,6 +17,7 @@ from __future__ import annotations
 import contextlib
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -25,9 +26,10 @@ from ruscompile import work
 from ruscompile.analysis.angles import angle_of
 from ruscompile.analysis.expansion import expansion, is_short
 from ruscompile.analysis.space import COARSE, Space
+from ruscompile.costs.estimate import expected_t
 from ruscompile.errors import AccuracyError, NotApplicableError, RuscompileError
 from ruscompile.functions.user_function import UserFunction
-from ruscompile.ir import Approximate, Goal, Multiply, Node, Reciprocal, Register, Rotation
+from ruscompile.ir import Approximate, Goal, Multiply, Node, Program, Reciprocal, Register, Rotation
 from ruscompile.ir.expr import Array
 from ruscompile.ir.graph import find, inputs_of
 from ruscompile.limits import LISTED_BITS, MAX_WALSH_TERMS, QUICKLY_LISTED_BITS
@@ -183,7 +185,19 @@ class _WalshSearch:
         is_near = whole.cut_cost < whole.cost < _UNCUT_WITHIN * whole.cut_cost
         if self._prices.favours_small_angles and is_near and whole.terms <= MOST_PLANNED:
             uncut = self._fitted([whole], rate, (error - explored) * margin)
-        return cheapest_layout(self._request, parts, error, *([uncut] if uncut else []))
+        node = cheapest_layout(self._request, parts, error, *([uncut] if uncut else []))
+        is_table = whole.is_dense and whole.terms <= MOST_PLANNED
+        return self._or_narrower(node) if is_table and not self._prices.is_emitted else node
+
+    def _or_narrower(self, node: Node) -> Node:
+        """On a dense table, ANDs often gain more than a second helper, which no estimate shows."""
+        if self._helpers < 2 or work.is_scarce():
+            return node
+        found = [node]
+        with contextlib.suppress(NotApplicableError):
+            request = replace(self._request, max_qubits=2)
+            found.insert(0, _WalshSearch(request, self._registers).cheapest())
+        return min(found, key=lambda n: expected_t(Program(n, self._request.error), self._prices))
 
     def _fitted(self, pieces: list[SeriesPiece], rate: float, more: float) -> list[Walsh] | None:
         """A series for each piece, in tubes that are wider by `more`. None if one has none."""
