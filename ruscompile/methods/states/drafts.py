@@ -50,9 +50,8 @@ class Drafter:
     ) -> None:
         self._budget, self._lost = budget, 0.0
         self._levels: list[tuple[Level, float]] = []
-        for level in levels(amplitudes, order):
-            table = level.table.reordered(leading[::-1])
-            table, loss = table.shrunk(budget.droppable / (len(order) + 1))
+        for level in levels(amplitudes, leading, order):
+            table, loss = level.table.shrunk(budget.droppable / (len(order) + 1))
             # Most turns are near π/4. With that taken out, many pieces need no term at all.
             base = round(4 * (table.weights @ table.angles) / math.pi) * math.pi / 4
             table = table._replace(angles=table.angles - base)

@@ -27,13 +27,15 @@ from ruscompile.methods.states.tables import LARGE, Split, Table
 from ruscompile.nodes.series.estimate import TERM_PRICE
 
 _EVEN = 2.0  # weights within this factor count as equal, so that one transform gives all the terms
+_WORTH_A_TRANSFORM = 4  # entries
+_UNCHOSEN = 0.1  # of a term, for one that is looked at and dropped, so that no fit takes long
 _TRIVIAL, _FEW = 2, 400  # terms. A piece that needs more than a few is cut before it is fitted
 _PROMISING = 1.3  # halves are cut further if they cost at most this many times the whole
 _ALIKE = 0.9  # the ratio of the costs of two halves
 _CHEAP = 3  # rotations. A piece that costs less could not pay for the conditions of its halves
 _COARSE = 1.0  # rotations: the price of a miss as large as the step to which sizes are rounded
 _SMALL_ANGLE = 1e-12
-_MS_PER_CHOICE, _MS_PER_PRICE = 0.05, 0.3
+_MS_PER_CHOICE, _MS_PER_PRICE = 0.01, 0.5
 
 
 @dataclass(frozen=True)
@@ -54,24 +56,22 @@ class Rule:
         by_angle = self.fitter.prices.by_angle
         return float(by_angle(np.array(_SMALL_ANGLE))) / _SMALL_ANGLE if by_angle else None
 
-    def chosen(self, wanted: Array, weight: float) -> Array:
-        """For each coefficient: 0, a multiple of π/8, or about itself, whichever is cheapest."""
-        work.spend(_MS_PER_CHOICE)
-        rate, exact = self.rate * weight, np.rint(wanted / EIGHTH) * EIGHTH
-        off = np.abs(wanted - exact)
+    def chosen(self, wanted: float, weight: float) -> float:
+        """For one coefficient: 0, a multiple of π/8, or about itself, whichever is cheapest."""
+        rate, exact = self.rate * weight, round(wanted / EIGHTH) * EIGHTH
+        off = abs(wanted - exact)
+        options = [(rate * wanted**2, 0.0), (rate * off**2 + (exact != 0), exact)]
         if self.slope:
             # Moving toward the exact angle pays until the miss grows as fast as the price falls.
-            pull = np.minimum(self.slope / (2 * rate), off)
-            cost = np.minimum(self.slope * (off - pull) + rate * pull**2, self.rotation)
-            near = wanted - np.sign(wanted - exact) * pull * (cost < self.rotation)
-            cost += TERM_PRICE
+            pull = min(self.slope / (2 * rate), off)
+            cost = self.slope * (off - pull) + rate * pull**2
+            options.append((cost + TERM_PRICE, wanted - math.copysign(pull, wanted - exact)))
+            options.append((self.rotation + TERM_PRICE, wanted))
         else:
             # Sizes that round to the same are merged by adders.
             step = 2.0 ** math.floor(math.log2(_COARSE * self.rotation / rate) / 2)
-            near, cost = np.rint(wanted / step) * step, self.rotation
-        if_exact = rate * off**2 + (exact != 0)
-        best = np.where(if_exact <= cost, exact, near)
-        return best * (rate * wanted**2 > np.minimum(cost, if_exact))
+            options.append((self.rotation, round(wanted / step) * step))
+        return min(options)[1]
 
 
 class Series(NamedTuple):
@@ -86,32 +86,36 @@ class _TooLongError(Exception):
 
 def fitted(table: Table, rule: Rule, most: float) -> Series | None:
     """None if it takes more than about `most` terms."""
-    masks, coefficients = [np.zeros(0, np.int64)], [np.zeros(0)]
+    terms: dict[int, float] = {}
     least = (TERM_PRICE if rule.slope else rule.rotation) / rule.rate
     room = min(most, MAX_WALSH_TERMS) + 0.5
 
+    def choose(mask: int, wanted: float, weight: float) -> float:
+        nonlocal room
+        work.spend(_MS_PER_CHOICE)
+        if chosen := rule.chosen(wanted, weight):
+            terms[mask] = chosen
+        if (room := room - (1 if chosen else _UNCHOSEN)) < 0:
+            raise _TooLongError
+        return chosen
+
     def values(angles: Array, weights: Array, low: int, bits: int) -> Array | float:
         """Choose the terms whose lowest `bits` are the mask `low`, and give their sum."""
-        nonlocal room
         if weights @ angles**2 <= least:
             return 0.0
-        if weights.max() > _EVEN * weights.min():
+        if len(angles) == 1:
+            return choose(low, angles.item(), weights.item())
+        if len(angles) < _WORTH_A_TRANSFORM or weights.max() > _EVEN * weights.min():
             split = Split(angles, weights)
             odd = values(split.odd, split.odd_weights, low | 1 << bits, bits + 1)
             even = values(split.even(odd), split.even_weights, low, bits + 1)
             both = np.empty(len(angles))
             both[::2], both[1::2] = even + odd, even - odd
             return both
-        spectrum = walsh_transform(angles) / len(angles)
-        large = np.flatnonzero(spectrum**2 > least / (weight := weights.sum()))
-        chosen = rule.chosen(spectrum[large], weight)
-        large, chosen = large[chosen != 0], chosen[chosen != 0]
-        if (room := room - max(len(large), 0.1)) < 0:
-            raise _TooLongError
-        masks.append(low | large << bits)
-        coefficients.append(chosen)
-        spectrum[:] = 0
-        spectrum[large] = chosen
+        wanted, weight = walsh_transform(angles) / len(angles), float(weights.sum())
+        spectrum, large = np.zeros(len(angles)), np.flatnonzero(wanted**2 > least / weight)
+        for mask in map(int, large):
+            spectrum[mask] = choose(low | mask << bits, wanted.item(mask), weight)
         return walsh_transform(spectrum)
 
     work.check()
@@ -120,7 +124,7 @@ def fitted(table: Table, rule: Rule, most: float) -> Series | None:
     except _TooLongError:
         return None
     miss = float(table.weights @ misses**2)
-    return Series(np.concatenate(masks), np.concatenate(coefficients), miss)
+    return Series(np.fromiter(terms, np.int64), np.fromiter(terms.values(), float), miss)
 
 
 class TablePiece(Piece):

@@ -24,9 +24,8 @@ from ruscompile.methods.states.orders import promising_orders
 from ruscompile.nodes import Picked, Prepared, Walsh
 from ruscompile.passes.shape import Context
 
-_MOST_ORDERS = 3
 _WORK_FOR_RIVALS = 6000  # once a search has done this much, it starts no further draft
-_HOPELESS = 3  # times the best T gates so far: a draft that is not worth laying out
+_HOPELESS = 2  # times the best T gates so far: a draft that is not worth laying out
 _WORTH_WIDENING, _TYPICAL_IF_WIDE = 80, 400  # T gates of one stage
 
 Moves = list[tuple[int, int]]
@@ -66,11 +65,9 @@ class _Search:
             if sparse.is_scattered:
                 return
         start, is_quick = work.spent(), len(leading) <= QUICKLY_LISTED_BITS
-        orders = promising_orders(amplitudes, leading, budget)[: _MOST_ORDERS if is_quick else 1]
-        # Cuts do most for the order from the top down, and the guesses leave them out.
-        for order in [*orders, *[leading] * (is_quick and leading not in orders)]:
+        for order in promising_orders(amplitudes, leading, budget):
             yield Drafter(amplitudes, leading, order, budget).draft(), []
-            if work.spent() - start > _WORK_FOR_RIVALS:
+            if not is_quick or work.spent() - start > _WORK_FOR_RIVALS:
                 return
 
     def nodes(self, draft: Draft, moves: Moves) -> State:

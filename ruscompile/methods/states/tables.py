@@ -10,9 +10,12 @@ import numpy as np
 
 from ruscompile import work
 from ruscompile.ir.expr import Array
+from ruscompile.ir.series import walsh_transform
 
 LARGE = 1 << 16  # entries. On more, a sweep takes long enough that optional ones are skipped
 _MOST_REFUSALS = 3  # low bits in a row that a large table needs, before the rest are assumed to be
+_NARROW = 0.51  # of their period: angles with no wider a range have not wrapped around it
+_TERM, _SHORTER = 1e-3, 0.8  # radians from which a term counts in full, and a ratio of such counts
 _TINY = 1e-300
 _MS_PER_SWEEP, _MS_PER_ENTRY = 0.03, 1e-5
 
@@ -28,12 +31,6 @@ class Table(NamedTuple):
         """The part where the highest qubit is `bit`."""
         angles, weights = (array.reshape(2, -1)[bit] for array in (self.angles, self.weights))
         return Table(angles, weights, self.places[:-1])
-
-    def reordered(self, rising: Sequence[int]) -> Table:
-        """With its qubits in the order that they have in `rising`."""
-        places = tuple(place for place in rising if place in self.places)
-        angles, weights = (_moved(a, self.places, places) for a in (self.angles, self.weights))
-        return Table(angles, weights, places)
 
     def shrunk(self, allowed: float) -> tuple[Table, float]:
         """Without the qubits that hardly matter, and the Σ weight·miss² that this brings."""
@@ -69,12 +66,6 @@ class Split:
         return self._zero - chosen + 2 * self._share * (chosen - self.odd)
 
 
-def _moved(array: Array, old: Sequence[int], new: Sequence[int]) -> Array:
-    """An array whose index bits are the qubits `old`, with those bits in the order `new`."""
-    axes = [len(old) - 1 - old.index(place) for place in reversed(new)]
-    return array.reshape((2,) * len(old)).transpose(axes).ravel()
-
-
 def _halves(array: Array, bit: int) -> tuple[Array, Array]:
     if not bit:
         return array[::2], array[1::2]
@@ -93,59 +84,72 @@ class Level(NamedTuple):
     is_phase: bool
 
 
-def levels(amplitudes: Array, order: Sequence[int]) -> Iterator[Level]:
-    """The tables of a state, whose qubits are to be turned in this `order`."""
-    rising = tuple(order[::-1])
-    state = _moved(amplitudes, range(len(order)), rising)
-    for done, place in enumerate(rising, 1):
-        zero, one = state[::2], state[1::2]
-        weights = np.abs(zero) ** 2 + np.abs(one) ** 2
+def levels(amplitudes: Array, leading: Sequence[int], order: Sequence[int]) -> Iterator[Level]:
+    """The tables of a state whose qubits are turned in this `order`, the last turn first.
+
+    `leading` ranks the qubits by their weight in a register. Each table keeps that ranking, so that
+    its neighbouring entries are those of neighbouring values.
+    """
+    bits, places = len(leading), tuple(leading[::-1])
+    state = amplitudes.reshape((2,) * bits).transpose([bits - 1 - p for p in leading]).ravel()
+    for place in reversed(order):
+        zero, one = _halves(state, places.index(place))
+        places = tuple(other for other in places if other != place)
+        weights, unit = np.abs(zero) ** 2 + np.abs(one) ** 2, np.ones(1)
         if np.iscomplexobj(state):
             phases = _phases(zero * one.conj())
-            yield Level(Table(phases, weights, rising[done:]), place, True)
-            factor = np.exp(1j * phases)
-            zero, one = zero * factor.conj(), np.multiply(factor, one, out=factor)
+            yield Level(Table(phases, weights, places), place, True)
+            unit = np.exp(1j * phases)
+            zero, one = zero * unit.conj(), np.multiply(unit, one, out=unit)
             # The two now have one phase, up to a sign, and the larger shows it best.
             unit = np.where(np.abs(zero) > np.abs(one), zero, one)
             unit /= np.abs(unit) + _TINY
             zero, one = ((half * unit.conj()).real.copy() for half in (zero, one))
-            del factor, phases
-        else:
-            unit = np.ones(1)
-        # Half a turn more changes only a sign, which the qubits above can supply.
-        turns = _near_mean(np.arctan2(one, zero), weights, math.pi)
+        turns = _turns(np.arctan2(one, zero), weights)
         state = (np.cos(turns) * zero + np.sin(turns) * one) * unit
-        del zero, one, unit
-        yield Level(Table(turns, weights, rising[done:]), place, False)
+        yield Level(Table(turns, weights, places), place, False)
     yield Level(Table(np.angle(state), np.ones(1), ()), None, True)
+
+
+def _turns(angles: Array, weights: Array) -> Array:
+    """A turn matters only modulo π, since the qubits before it can supply a sign."""
+    near = _near_mean(angles, weights, math.pi)
+    if np.ptp(near) <= _NARROW * math.pi:
+        return near
+    return _plainest(near, np.unwrap(near, period=math.pi))
 
 
 def _phases(products: Array) -> Array:
     """Half of the argument of each product, which matters only modulo π.
 
-    A sign may be left to the turn, so it matters only modulo π/2 if that makes it nearly constant,
-    as for a real function times a plane wave.
+    Its sign may also be left to the turn, which suits a real function times a wave.
     """
     halves, weights = np.angle(products) / 2, np.abs(products)
     weights *= weights > _TINY
-    options = _unwrapped(halves, weights, 2), _near_mean(halves, weights, math.pi / 2)
-    smooth, narrow = (_roughness(option, weights) for option in options)
-    return options[narrow < smooth / 2]
+    near = _near_mean(halves, weights, math.pi)
+    if np.ptp(near) <= _NARROW * math.pi / 2:
+        return near
+    smooth = (_unwrapped(halves, weights, period, 2) for period in (math.pi, math.pi / 2))
+    return _plainest(near, *smooth)
 
 
-def _roughness(angles: Array, weights: Array) -> float:
-    """Large where neighbours differ by irregular steps, and 0 for angles that rise evenly."""
-    steps, weight = np.diff(angles), np.minimum(weights[1:], weights[:-1])
-    return float(np.abs(steps - weight @ steps / (weight.sum() + _TINY)) @ weight)
+def _plainest(*options: Array) -> Array:
+    """The first, unless a later one has a far shorter series."""
+
+    def length(angles: Array) -> float:
+        return float(np.minimum(np.abs(walsh_transform(angles)[1:]), _TERM * len(angles)).sum())
+
+    lengths = [length(option) / _SHORTER**index for index, option in enumerate(options)]
+    return options[int(np.argmin(lengths))]
 
 
-def _unwrapped(angles: Array, weights: Array, depth: int) -> Array:
-    """The same angles modulo π, as a polynomial of degree `depth` in the bits if they are one."""
+def _unwrapped(angles: Array, weights: Array, period: float, depth: int) -> Array:
+    """The same modulo `period`, as a polynomial of degree `depth` in the bits if they are one."""
     if not depth or len(angles) == 1:
-        return _near_mean(angles, weights, math.pi)
+        return _near_mean(angles, weights, period)
     (zero, one), (weight, other) = _halves(angles, 0), _halves(weights, 0)
-    steps = _unwrapped(one - zero, np.minimum(weight, other), depth - 1)
-    zero = _unwrapped(np.where(weight >= other, zero, one - steps), weight + other, depth)
+    steps = _unwrapped(one - zero, np.minimum(weight, other), period, depth - 1)
+    zero = _unwrapped(np.where(weight >= other, zero, one - steps), weight + other, period, depth)
     return np.stack([zero, zero + steps], axis=1).ravel()
 
 
