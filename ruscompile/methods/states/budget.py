@@ -22,6 +22,8 @@ _SHARE_IF_MIXED, _SHARE_IF_EMITTED, _SHARE, _SHARE_IF_WIDE = 0.45, 0.7, 0.98, 0.
 _DROPPED_SHARE = 0.02  # of the squared miss, for qubits and entries that are ignored outright
 _FIRST_RATE = 8  # rotations, for the whole squared miss that is allowed
 _NEARLY_ALL = 0.9  # of the squared miss that is allowed, so that a round seldom overshoots it
+# A wide series takes about this many times the root of a narrow one's T gates.
+_WIDE, _WIDE_WITH_GRADIENT = 12.0, 9.0
 _NO_GOAL = Approximate((), float, "walsh", Options())  # a layout reads only the terms it is given
 
 
@@ -49,6 +51,13 @@ class Budget:
     def price(self, angles: Array, miss: float) -> float:
         """The T gates of a rotation by each of `angles`, in series that have this squared miss."""
         return rotations_price(self.prices, self._left(miss), angles)
+
+    def widened(self, costs: Array) -> float:
+        """About the T gates of narrow series with these `costs`, once any spare qubits are used."""
+        if not self.wide:
+            return float(costs.sum())
+        factor = _WIDE_WITH_GRADIENT if self.wide.gradient else _WIDE
+        return float(np.minimum(costs, factor * np.sqrt(costs)).sum())
 
     def _fitter(self, angles: Array | None) -> Fitter:
         helpers = self.request().spare_qubits(used=1, most=WIDE)

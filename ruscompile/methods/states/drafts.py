@@ -15,7 +15,7 @@ from ruscompile.ir.expr import Array
 from ruscompile.ir.series import Where, set_bits
 from ruscompile.limits import MAX_WALSH_TERMS
 from ruscompile.methods.states.budget import Budget
-from ruscompile.methods.states.fitting import Rule, TablePiece, fitted
+from ruscompile.methods.states.fitting import Rule, TablePiece, fitted, rough_share
 from ruscompile.methods.states.tables import LARGE, Level, levels
 
 _EXPLORING_ROUNDS = 2  # that choose the cuts. Later ones only choose the terms again
@@ -60,18 +60,23 @@ class Drafter:
 
     def guess(self, rule: Rule, most: float) -> tuple[float, float]:
         """The T gates and the terms with no cuts. Both are infinite past `most` terms."""
-        angles, miss = np.zeros(0), self._lost
+        angles, miss, costs = np.zeros(0), self._lost, []
         for level, _ in self._levels:
             if (series := fitted(level.table, rule, most - len(angles))) is None:
                 return math.inf, math.inf
             angles, miss = np.append(angles, series.coefficients), miss + series.miss
-        return self._budget.price(angles, miss), len(angles)
+            costs.append(rule.fitter.price(series.coefficients))
+        shares = np.array(costs) / (sum(costs) or 1)
+        return self._budget.widened(shares * self._budget.price(angles, miss)), len(angles)
 
     def draft(self, lost: float = 0.0) -> Draft:
         """The squared miss `lost` has been spent already."""
         budget, best = self._budget, None
         rule, lost = budget.first_rule(), lost + self._lost
         pieces: dict[int, TablePiece] = {}
+        rough = [rough_share(level.table, rule) for level, _ in self._levels]
+        if np.dot(rough, [len(level.table.angles) for level, _ in self._levels]) > MAX_WALSH_TERMS:
+            raise too_rough()
         for done in range(_MOST_ROUNDS):
             is_exploring = done < _EXPLORING_ROUNDS and not work.is_scarce()
             for index, (level, _) in enumerate(self._levels):
@@ -79,7 +84,10 @@ class Drafter:
                 own = Rule(rule.fitter, rule.rate * (_LARGE_RATE if is_large else 1))
                 if not done or (is_exploring and not is_large):
                     pieces[index] = TablePiece(level.table, (0, 0), own)
-                    pieces[index].explore()
+                    if rough[index] == 1:  # no cut would help
+                        pieces[index].fit(math.inf)
+                    else:
+                        pieces[index].explore()
                 elif not is_large or pieces[index].leaves[0].rule.rate < rule.rate:
                     pieces[index].refit(own)
                 if sum(piece.terms for piece in pieces.values()) > MAX_WALSH_TERMS:

@@ -34,6 +34,7 @@ _PROMISING = 1.3  # halves are cut further if they cost at most this many times 
 _ALIKE = 0.9  # the ratio of the costs of two halves
 _CHEAP = 3  # rotations. A piece that costs less could not pay for the conditions of its halves
 _COARSE = 1.0  # rotations: the price of a miss as large as the step to which sizes are rounded
+_STRETCH, _STRETCHES, _MOST = 64, 8, 0.8  # entries in each, how many, and a share of the entries
 _SMALL_ANGLE = 1e-12
 _MS_PER_CHOICE, _MS_PER_PRICE = 0.01, 0.5
 
@@ -125,6 +126,16 @@ def fitted(table: Table, rule: Rule, most: float) -> Series | None:
         return None
     miss = float(table.weights @ misses**2)
     return Series(np.fromiter(terms, np.int64), np.fromiter(terms.values(), float), miss)
+
+
+def rough_share(table: Table, rule: Rule) -> float:
+    """About how much of a table needs a term for most entries, by a sample of short stretches."""
+    if len(table.angles) < 4 * _STRETCH:
+        return 0.0
+    angles, weights = (array.reshape(-1, _STRETCH) for array in (table.angles, table.weights))
+    rows = np.unique(np.linspace(0, len(angles) - 1, _STRETCHES).astype(int))
+    stretches = (Table(angles[row], weights[row], ()) for row in rows)
+    return sum(fitted(each, rule, _MOST * _STRETCH) is None for each in stretches) / len(rows)
 
 
 class TablePiece(Piece):

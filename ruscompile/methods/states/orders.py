@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ruscompile import work
-from ruscompile.gate_sets.prices import TYPICAL_ANGLE
 from ruscompile.ir.expr import Array
 from ruscompile.methods.states.budget import Budget
 from ruscompile.methods.states.drafts import Drafter
@@ -25,7 +24,7 @@ _MOST_ORDERS = 2  # beside that from the top down
 _PATIENCE, _GAIN = 3, 0.99  # guesses in a row that fail to cost this share of the best
 _CLOSE = 1.2  # times the best guess: an order that may still win once it has cuts and ANDs
 _MOST_TERMS, _MORE_TERMS = 4000, 4  # in a guess: at all, and as a multiple of the best one's
-_ROUGH = 0.7  # of a rotation for each amplitude. No order helps a state that costs as much
+_ROUGH = 0.8  # no order helps if each keeps this share of the terms, and of the first one's cost
 
 
 def promising_orders(amplitudes: Array, leading: Sequence[int], budget: Budget) -> list[list[int]]:
@@ -35,13 +34,14 @@ def promising_orders(amplitudes: Array, leading: Sequence[int], budget: Budget) 
     index = [slice(None) if p in kept else peak >> p & 1 for p in reversed(range(bits))]
     coarse = amplitudes.reshape((2,) * bits)[tuple(index)].ravel()
     coarse, ranked = coarse / np.linalg.norm(coarse), [kept.index(p) for p in leading[: len(kept)]]
-    rule, most = budget.first_rule(), float(_MOST_TERMS)
+    rule, fewest = budget.first_rule(), math.inf
     costs: dict[_Shape, float] = {}
 
     def tried(shape: _Shape) -> float:
-        nonlocal most
+        nonlocal fewest
+        most = _MOST_TERMS if budget.wide else min(_MOST_TERMS, _MORE_TERMS * fewest + bits)
         costs[shape], terms = Drafter(coarse, ranked, shape.order(ranked), budget).guess(rule, most)
-        most = min(most, _MORE_TERMS * terms + bits)
+        fewest = min(fewest, terms)
         return costs[shape]
 
     from_top, found = tried(_Shape(bits)), [math.inf]
@@ -58,7 +58,7 @@ def promising_orders(amplitudes: Array, leading: Sequence[int], budget: Budget) 
     shapes = sorted(costs, key=costs.__getitem__)
     if not (least := costs[shapes[0]]) < _GAIN * from_top:
         shapes.insert(0, _Shape(bits))
-    if math.inf > least > _ROUGH * budget.price(np.full(len(coarse), TYPICAL_ANGLE), 0.0):
+    if math.inf > fewest > _ROUGH * len(coarse) and least > _ROUGH * from_top:
         return [list(leading)]
     # Cuts do most for the order from the top down, and the guesses leave them out.
     close = [shape for shape in shapes if costs[shape] < _CLOSE * least][:_MOST_ORDERS]

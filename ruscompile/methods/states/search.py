@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from ruscompile import work
 from ruscompile.costs.estimate import expected_t
 from ruscompile.errors import NotApplicableError
@@ -37,7 +39,7 @@ def state_nodes(state: State, error: float, context: Context) -> State:
     best, least = None, math.inf
     try:
         for draft, moves in search.drafts():
-            if sum(stage.cost for stage in draft.stages) > _HOPELESS * least and not context.wide:
+            if search.budget.widened(np.array([s.cost for s in draft.stages])) > _HOPELESS * least:
                 continue
             nodes = search.nodes(draft, moves)
             program = Program(nodes, search.budget.request().error)

@@ -17,7 +17,7 @@ _MOST_REFUSALS = 3  # low bits in a row that a large table needs, before the res
 _NARROW = 0.51  # of their period: angles with no wider a range have not wrapped around it
 _TERM, _SHORTER = 1e-3, 0.8  # radians from which a term counts in full, and a ratio of such counts
 _TINY = 1e-300
-_MS_PER_SWEEP, _MS_PER_ENTRY = 0.03, 1e-5
+_MS_PER_SWEEP, _MS_PER_ENTRY = 0.04, 1.5e-5
 
 
 class Table(NamedTuple):
