@@ -18,7 +18,7 @@ from ruscompile.compiler.choice import Solution
 from ruscompile.compiler.sums import resolve_sum
 from ruscompile.errors import AccuracyError, FunctionError, RemovableGapError, RuscompileError
 from ruscompile.functions.user_function import UserFunction
-from ruscompile.ir import Approximation, Goal, Input, Program
+from ruscompile.ir import Approximation, Goal, Input, Program, Register
 from ruscompile.ir.graph import find
 from ruscompile.limits import LISTED_BITS, MIN_ERROR
 from ruscompile.passes.pipeline import Plan
@@ -95,7 +95,7 @@ def resolve_verified(program: Program, context: Context, values: Mapping[Input, 
 
 def _unsampled_miss(program: Program, refusal: RuscompileError) -> Point | None:
     """Where the passes found a near miss, if the method had too many inputs to see them all."""
-    is_wide = sum(register.bits for register in program.registers) > LISTED_BITS
+    is_wide = sum(register.bits for register in find(program.expr, Register)) > LISTED_BITS
     if not (is_wide and isinstance(refusal, AccuracyError) and refusal.best and program.error):
         return None
     return refusal.at if refusal.best < _NEAR_MISS * program.error else None
@@ -149,7 +149,7 @@ def _checked(
         except RemovableGapError:
             # The circuit is continuous in an Angle, so it takes the limit there. Nothing near
             # the gap can be enclosed, so the figure stays an estimate.
-            if program.registers:
+            if find(program.expr, Register):
                 raise
             return _Outcome(spent, sampled, places)
         found, places = check.approximation, check.places

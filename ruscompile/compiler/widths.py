@@ -64,6 +64,7 @@ def cheapest_build(program: Program, values: Values, back_end: BackEnd, controll
     search = _WidthSearch(solve, program, back_end)
     builds = []
     for solution in search.finalists():
+        # A proof may find more bias than the plan left room for beside its coins.
         with work.allowance(), contextlib.suppress(AccuracyError):
             builds.append(build(solution))
     try:
@@ -72,8 +73,8 @@ def cheapest_build(program: Program, values: Values, back_end: BackEnd, controll
             solution = solve(replace(narrow, cost_limit=limit))
             if estimated_t(solution.plan, program.error, back_end) <= limit:
                 builds.append(build(solution))
-    except RuscompileError:
-        if not builds:
+    except RuscompileError as refusal:
+        if not builds or isinstance(refusal, FunctionError):
             raise
     return min(builds, key=lambda done: (done.expected_t, done.lowered.qubits))
 

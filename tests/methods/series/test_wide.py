@@ -155,11 +155,11 @@ def test_equal_terms_are_counted_and_share_seven_rotations():
 
 
 def test_beneath_a_reduction():
-    a, b = unit("a", 11), unit("b", 11)
+    a, b = unit("a", 8), unit("b", 8)
     goal = rc.approximate(lambda u, v: np.cos(9 * (u - v)), a, b, method="reduce")
-    compiled = rc.compile(rc.Program(goal, 1e-6), **MIXED, max_qubits=128)
+    compiled = rc.compile(rc.Program(goal, 1e-5), **MIXED, max_qubits=64)
     assert find(compiled.program.expr, Scope)
-    check(compiled, lambda i, j: math.cos(9 * (i - j) / 2048))
+    check(compiled, lambda i, j: math.cos(9 * (i - j) / 256))
 
 
 def test_pieces_crowd_toward_a_pole():

@@ -186,10 +186,5 @@ def _price(outline: Outline, unit: float, load: _Load, budget: Budget) -> float:
     again = min(math.log2(load.addends / max(batches, 1) + 1) * budget.rotation, ends)
     again += lookup.ands * prices.held_and
     each = prices.held_and + lookup.toffolis * prices.toffoli
-    return (
-        _fixed(outline, budget)
-        + load.addends * each
-        + ends
-        + max(batches - 1, 0) * again
-        + load.bulk
-    )
+    first_batch = _fixed(outline, budget) + load.addends * each + ends
+    return first_batch + max(batches - 1, 0) * again + load.bulk

@@ -27,18 +27,16 @@ from ruscompile.nodes import Walsh, Wide
 
 _MOST_OUTLINES = 14
 _ROUGHNESS = 1.5  # a rough price is seldom more than this many times that of a full plan
-_MOST_FINISHED, _ENTRIES_TO_FINISH = (
-    4,
-    100_000,
-)  # fewer drafts are finished if their tables are large
-_FEW_TABLES, _CANCELLING = 16, 0.15  # the errors of so few tables can all have one sign
+# So many drafts are finished, or fewer if their tables have this many entries in all.
+_MOST_FINISHED, _ENTRIES_TO_FINISH = 4, 100_000
+# The errors of so few tables can all have one sign. With more, the real bias falls below their sum
+# as about this power of their number.
+_FEW_TABLES, _CANCELLING = 16, 0.15
 _QUICKLY_MEASURED = 18  # bits
 _UNDERSHOOT = 0.93  # of the bias, when digits are added, so that it seldom takes another round
 _MOST_ADDENDS = 20_000
-_ROUGH_BATCHES, _FINE_BATCHES = (
-    2_500,
-    100_000,
-)  # that are priced for a draft, and when it is finished
+# About so many batches are priced for each draft, and so many once it is finished.
+_ROUGH_BATCHES, _FINE_BATCHES = 2_500, 100_000
 _LEAST_FOR_A_ROTATION = 3e-14  # synthesis reaches 1e-14, and its price needs some room above that
 
 
@@ -59,6 +57,7 @@ class Draft(NamedTuple):
     batches: Batches
 
     def merit(self) -> float:
+        """Lower is better. It counts the size of the file as well as the T gates."""
         return self.t_gates + self.sketch.rough.bulk
 
 
