@@ -8,6 +8,7 @@ import pytest
 
 from ruscompile.cli.loading import load_program
 from ruscompile.ir import Angle
+from ruscompile.ir.state import State
 
 EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
 PROGRAMS = [
@@ -26,7 +27,8 @@ def test_example(path, command):
     status, out, err = command("build", path, "--format", "ir", "--json")
     assert status == 0, err
     with load_program(path) as program:
-        values = [f"--set={source.name}={inside(source)}" for source in program.inputs]
+        inputs = () if isinstance(program.expr, State) else program.inputs
+        values = [f"--set={source.name}={inside(source)}" for source in inputs]
     status, result, err = command("run", path, "--exact", "--json", *values)
     assert status == 0, err
     assert json.loads(result)["distance"] <= json.loads(out)["error_bound"] + 1e-9

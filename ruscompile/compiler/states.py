@@ -35,6 +35,8 @@ _WIDEST = 1024  # qubits, if a wide build has no limit
 # For each qubit, what double precision may lose in its angles and in the products of the check.
 _ROUNDING = 16 * float(np.finfo(float).eps)
 _CLOSE = 1.05  # times the T gates of one circuit: an estimate for another that may still win
+_NEARLY, _LOWER = 0.99, 0.9  # of the error: the most that nodes may take, and the next aim if not
+_MOST_AIMS = 4
 _CHUNK = 1 << 18
 _REASON = "a series turns each qubit, and misses least where the probability is"
 
@@ -108,14 +110,29 @@ def _searched(source: Program, state: State, context: Context) -> Program:
         raise _too_fine(source, source.approximation.error + rounding)
     try:
         with work.attempt(f"preparing {state.describe(1, 50)}", patient=True):
-            nodes = state_nodes(state, error, context)
+            nodes, distance = _within(error, state, context)
     except work.OutOfWorkError:
         raise GaveUpError(
             f"no circuit for {state!r} was found within the work that a build may do: allow a "
             "larger error, or use fewer qubits"
         ) from None
-    found = Approximation(_angle_between(state, nodes) + rounding, "every input")
+    found = Approximation(distance + rounding, "every input")
     return source.replace(expr=nodes, approximation=source.approximation.plus(found))
+
+
+def _within(error: float, state: State, context: Context) -> tuple[State, float]:
+    """Nodes, and their distance from the state.
+
+    The search adds the misses of its tables in squares. That is exact for turns, but misses in the
+    phases can line up, so it may have to aim lower.
+    """
+    aim = error
+    for _ in range(_MOST_AIMS):
+        nodes = state_nodes(state, aim, context)
+        if (distance := _angle_between(state, nodes)) <= _NEARLY * error:
+            break
+        aim *= _LOWER * error / distance
+    return nodes, distance
 
 
 def _angle_between(wanted: State, nodes: State) -> float:
