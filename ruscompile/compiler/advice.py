@@ -26,7 +26,12 @@ def with_advice(build: Build) -> Build:
     if not _goals(build.source) or is_wide(build.program.expr):
         return build
     limit = build.expected_t / _WORTH_SAYING
-    if (guess := _wide_t(build.source, build.output.back_end, limit)) > limit:
+    return with_hint(build, _wide_t(build.source, build.output.back_end, limit))
+
+
+def with_hint(build: Build, guess: float) -> Build:
+    """The same, given a `guess` at the T gates of a wide circuit."""
+    if guess * _WORTH_SAYING >= build.expected_t:
         return build
     rounded = float(f"{guess:.2g}")
     hint = f"--wide would take an estimated {rounded:,.0f} T gates, on up to {_QUBITS} qubits"

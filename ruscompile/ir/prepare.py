@@ -114,7 +114,7 @@ def _of_array(values: Any, registers: Sequence[Register], fill: complex | None) 
         )
     array, fill = checked_array(values, registers, fill, "prepare", complex)
     if not array.imag.any() and not (fill and fill.imag):
-        array, fill = array.real, fill and fill.real
+        array, fill = array.real, None if fill is None else fill.real
     for axis, (register, length) in enumerate(zip(registers, array.shape, strict=True)):
         if length < len(register.integers):
             raw = raw_integers(register, np.arange(len(register.integers)))

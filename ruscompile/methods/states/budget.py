@@ -22,8 +22,7 @@ _SHARE_IF_MIXED, _SHARE_IF_EMITTED, _SHARE, _SHARE_IF_WIDE = 0.45, 0.7, 0.98, 0.
 _DROPPED_SHARE = 0.02  # of the squared miss, for qubits and entries that are ignored outright
 _FIRST_RATE = 8  # rotations, for the whole squared miss that is allowed
 _NEARLY_ALL = 0.9  # of the squared miss that is allowed, so that a round seldom overshoots it
-# A wide series takes about this many times the root of a narrow one's T gates.
-_WIDE, _WIDE_WITH_GRADIENT = 12.0, 9.0
+_GUARD_DIGITS = 2
 _NO_GOAL = Approximate((), float, "walsh", Options())  # a layout reads only the terms it is given
 
 
@@ -54,10 +53,15 @@ class Budget:
 
     def widened(self, costs: Array) -> float:
         """About the T gates of narrow series with these `costs`, once any spare qubits are used."""
-        if not self.wide:
-            return float(costs.sum())
-        factor = _WIDE_WITH_GRADIENT if self.wide.gradient else _WIDE
-        return float(np.minimum(costs, factor * np.sqrt(costs)).sum())
+        return self.if_wide(costs) if self.wide else float(costs.sum())
+
+    def if_wide(self, costs: Array) -> float:
+        """A lookup of N entries of b digits takes about 2√(Nb) ANDs, and then b rotations."""
+        rotation, one_and = self.first_rule().rotation, self.prices.held_and
+        digits = -math.log2(self._error) / (1 + self.prices.favours_small_angles) + _GUARD_DIGITS
+        column = one_and if self.wide and self.wide.gradient else rotation
+        wide = 2 * one_and * np.sqrt(costs / rotation * digits) + digits * column
+        return float(np.minimum(costs, wide).sum())
 
     def _fitter(self, angles: Array | None) -> Fitter:
         helpers = self.request().spare_qubits(used=1, most=WIDE)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,28 +28,39 @@ from ruscompile.nodes import Picked, Prepared, Walsh
 from ruscompile.passes.shape import Context
 
 _WORK_FOR_RIVALS = 6000  # once a search has done this much, it starts no further draft
-_HOPELESS = 2  # times the best T gates so far: a draft that is not worth laying out
+# A layout seldom saves so much of a draft's T gates that these multiples of a rival's could win:
+# for a whole state beside another order, and for a narrow series beside a wide one.
+_HOPELESS, _HOPELESS_IF_NARROW = 2, 3
 _WORTH_WIDENING, _TYPICAL_IF_WIDE = 80, 400  # T gates of one stage
 
 Moves = list[tuple[int, int]]
 
 
-def state_nodes(state: State, error: float, context: Context) -> State:
+class Found(NamedTuple):
+    nodes: State
+    wide_t: float  # a guess at the T gates, given spare qubits
+
+
+def state_nodes(state: State, error: float, context: Context) -> Found:
     """Nodes that should be within `error` of the state, with room left for their synthesis."""
     search = _Search(state, Budget(error, context, bool(state.control)))
     best, least = None, math.inf
     try:
         for draft, moves in search.drafts():
-            if search.budget.widened(np.array([s.cost for s in draft.stages])) > _HOPELESS * least:
+            costs = np.array([stage.cost for stage in draft.stages])
+            most = min(_HOPELESS * least, _HOPELESS_IF_NARROW * context.cost_limit)
+            if search.budget.widened(costs) > most:
                 continue
             nodes = search.nodes(draft, moves)
             program = Program(nodes, search.budget.request().error)
             cost = expected_t(program, context.prices, spent=math.sqrt(draft.miss))
-            best, least = (nodes, cost) if cost < least else (best, least)
+            if cost < least:
+                best, least = Found(nodes, search.budget.if_wide(costs)), cost
     except (work.OutOfWorkError, NotApplicableError):
         if best is None:
             raise
-    assert best is not None
+    if best is None:
+        raise NotApplicableError(f"the state would cost over {context.cost_limit:,.0f} T gates")
     return best
 
 
@@ -106,13 +118,16 @@ class _Search:
             if any(series.values())
         ]
         request, spent = self.budget.request(share), share * miss
-        body = cheapest_layout(request, parts, spent)
+        priced: list[tuple[Node, float]] = []
         if (wide := self.budget.wide) and stage.cost > _WORTH_WIDENING:
-            cost = expected_t(Program(body, request.error), request.prices, spent=spent)
             for options in dict.fromkeys([wide, replace(wide, gradient=0)]):
-                found = wide_parts(replace(request, wide=options), parts, spent)
-                body, cost = found if found and found[1] < cost else (body, cost)
-        return Picked(self._state.held, places, result, body)
+                priced += filter(None, [wide_parts(replace(request, wide=options), parts, spent)])
+        if not priced:
+            return Picked(self._state.held, places, result, cheapest_layout(request, parts, spent))
+        if all(stage.cost < _HOPELESS_IF_NARROW * cost for _, cost in priced):
+            narrow = Program(cheapest_layout(request, parts, spent), request.error)
+            priced.insert(0, (narrow.expr, expected_t(narrow, request.prices, spent=spent)))
+        return Picked(self._state.held, places, result, min(priced, key=lambda pair: pair[1])[0])
 
 
 def _picked(mask: int, places: Sequence[int]) -> int:

@@ -189,6 +189,20 @@ def test_arrays_are_read_as_a_table_reads_them():
     assert runs(rc.compile(rc.Program(goal, 1e-9)), wanted, s, k).exactly() < 1e-9
 
 
+@pytest.mark.parametrize("fill", [0, 0.0, -2, 1j])
+def test_a_real_array_takes_any_fill(fill):
+    compiled = rc.compile(rc.Program(rc.prepare([3, 1, 2], k, fill=fill), 1e-9))
+    assert runs(compiled, [3, 1, 2, fill], k).exactly() < 1e-9
+
+
+def test_a_narrow_build_says_when_wide_would_be_much_cheaper():
+    r, rough = rc.Register("r", 9), noise(512, imaginary=0)
+    hint, wide = built(rough, r).report.hint, built(rough, r, wide=True).report
+    guess = float(hint.split("estimated ")[1].split()[0].replace(",", ""))
+    assert 0.5 < guess / wide.expected_t < 2
+    assert not wide.hint and not built(lambda n: 1 + n, k).report.hint
+
+
 def test_a_sympy_expression():
     v = sympy.Symbol("x")
     wanted = listed(lambda v: cmath.exp(2j * v - v * v), x)
