@@ -1,7 +1,7 @@
-"""ruscompile beside Qiskit and Qualtran, in one run. Prints Markdown tables.
+"""Narrow circuits beside Qiskit, Qualtran and an expert with no coins, in one run. Prints Markdown tables.
 
 pip install ".[peers]"
-python benchmarks/peers.py --plot docs/figures/peers.png
+python benchmarks/peers.py
 
 `--bits` chooses the widths, and `--limit` the CPU seconds that one construction may take. A peer
 that is not installed is named and skipped. Memory is the peak of the process that built all of one
@@ -25,9 +25,7 @@ import sys
 import time
 from collections.abc import Iterable, Sequence
 from multiprocessing.connection import Connection
-from pathlib import Path
 
-from peers_plot import plot
 from peers_tasks import BLACK_BOXES, FUNCTIONS, OURS, Construction, Cost, Outcome, Results, Task
 
 import ruscompile as rc
@@ -151,7 +149,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--bits", type=int, nargs="+", default=[4, 8, 16, 24], metavar="N")
     parser.add_argument("--limit", type=int, default=300, help="CPU seconds for a construction")
-    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw cost against error")
     arguments = parser.parse_args()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle threads would count as CPU time
     for peer in PEERS:
@@ -168,8 +165,6 @@ def main() -> None:
             results[task] = {tool: measure(tool, task, arguments.limit) for tool in tools}
             bar.update()
     print("", *tables(results), sep="\n\n")
-    if arguments.plot:
-        plot(results, arguments.plot)
 
 
 if __name__ == "__main__":

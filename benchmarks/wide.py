@@ -19,10 +19,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from peers_coins import expert_with_coins
 
 import ruscompile as rc
-from ruscompile.methods.series.wide.sources import of_goal
-from ruscompile.methods.series.wide.tables import Refinement
 
 
 class Task(NamedTuple):
@@ -93,54 +92,14 @@ def ours(make_goal: Callable[[], Any], error: float, **options: Any) -> list[str
     return [cost, f"{size:.1f} MB", f"{seconds:.0f} s, {memory:.0f} MB"]
 
 
-def expert(task: Task) -> str:
-    """A count, and no circuit, for an expert who is granted more than we take.
-
-    They start from our tables, and have any number of qubits and a catalyst with the best step for
-    the task, whose preparation is free. A classical computer rounds each entry up or down afresh
-    for every run, and leaves out most small tables, so that the mean is exact. Each flag and each
-    digit then takes one AND, and no adder is left half empty. The catalyst counts among the qubits.
-    """
-    droppable = task.error / 20
-    source = of_goal(task.goal, task.registers, droppable, ())
-    counts = []
-    for tables in Refinement(source, task.registers, math.sqrt(task.error), droppable).rounds(True):
-        flags = len(tables.pieces) - tables.pieces[0][0].bit_count() - 1
-        if flags > 600:
-            break
-        values = tables.values.copy()
-        values[0] -= (values[0].min() + values[0].max()) / 2
-        for unit in 2 ** (math.floor(math.log2(task.error) / 2) - np.arange(-8, 48) / 8):
-            digits, spread = _rounded_at_random(values / unit)
-            if spread * unit**2 <= task.error:
-                ands = flags + digits
-                counts.append((4 * ands, 1 + ands + math.log2(math.pi / 8 / unit)))
-    t_gates, qubits = min(counts)
-    return f"{t_gates:,.0f} @ {qubits:.0f}"
-
-
-def _rounded_at_random(values: Any) -> tuple[float, float]:
-    """The mean number of digits ±1 for tables of these values, and the worst piece's variance."""
-    sizes = np.abs(values).max(axis=1)
-    if values.shape[1] == 1:  # a constant needs only the nonzero digits of a whole number
-        whole, up = sizes.astype(int), sizes % 1
-        return np.bitwise_count(whole ^ 3 * whole).sum() + up.sum(), (up * (1 - up)).sum()
-    # A large table is rounded to odd numbers. A small one is ±1 in a few runs, and else left out.
-    large, small = sizes >= 1, sizes < 1
-    up = (values[large] + 1) / 2 % 1
-    variances = (4 * up * (1 - up)).sum(axis=0) + (sizes[small, None] - values[small] ** 2).sum(
-        axis=0
-    )
-    return np.ceil(np.log2(sizes[large] + 1)).sum() + sizes[small].sum(), variances.max()
-
-
 def smooth_row(task: Task) -> list[str]:
     options = {"max_qubits": task.qubits, "gradient": task.gradient, "synthesis": task.synthesis}
     cost, *effort = ours(lambda: task.goal, task.error, **options)
     power = math.log2(task.error)
     error = f"2^{power:.0f}" if power.is_integer() else f"{task.error:g}".replace("-0", "-")
     asked = [" + ".join(map(str, task.bits)), error, str(task.qubits), str(task.gradient or "")]
-    return [task.name, *asked, cost, expert(task) if task.synthesis == "mixed" else "", *effort]
+    rival = expert_with_coins(task.goal, task.error) if task.synthesis == "mixed" else None
+    return [task.name, *asked, cost, f"{rival.t:,.0f} @ {rival.qubits}" if rival else "", *effort]
 
 
 def qroam(angles: Any, qubits: int) -> str:

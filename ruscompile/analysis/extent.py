@@ -29,7 +29,7 @@ _ORDERS = (7, 8, 8, 4, 3, 2)
 _ROUGH_ORDER = 2  # for steps, which no polynomial follows
 _QUICK_LISTING = 1 << 25  # inputs times array operations: a few tenths of a second
 _LONGEST_LISTING = 1 << 33  # the same: a minute or two
-_LISTED_AT_ONCE = 1 << 16
+_LISTED_BETWEEN_CHECKS = 1 << 16
 _NUMBERS_PER_ARRAY = 1 << 17  # in one batch of cells, to stay near the CPU's cache
 _NUMBERS_IN_MEMORY = 1 << 25
 _FEWEST_CELLS = 128  # a smaller batch would take no less time
@@ -110,8 +110,8 @@ class Extent:
         is_in_reach = size <= 1 << LISTED_BITS and size * measure.work <= _LONGEST_LISTING
         if self.is_exact or not (is_in_reach and measure.can_list):
             return
-        for start in range(0, int(size), _LISTED_AT_ONCE):
-            self._look(self.space.listed(start, min(start + _LISTED_AT_ONCE, int(size))))
+        for start in range(0, int(size), _LISTED_BETWEEN_CHECKS):
+            self._look(self.space.listed(start, min(start + _LISTED_BETWEEN_CHECKS, int(size))))
         self._keep(np.zeros(self._low.shape[1], dtype=bool))
 
     def refine(self, goals: Array, work_left: float) -> bool:

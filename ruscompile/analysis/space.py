@@ -28,6 +28,7 @@ _MS_PER_OPERATION, _MS_PER_VALUE = 0.012, 1e-5
 # The most points times array operations, at about 10 ns each, in one sweep and in one listing.
 _WORK_PER_SWEEP = 1 << 26
 _WORK_PER_LISTING = 1 << 31
+_LISTED_AT_ONCE = 1 << 20  # inputs. All of 24 bits together would take half a gigabyte
 _CLIMBERS = 128  # starts of the local search; more find a narrow peak more surely, and take longer
 
 
@@ -128,6 +129,12 @@ class Space:
         Unless the grid holds every input, the best points then climb for `rounds` steps.
         """
         exhaustive = self.can_list(budget, work)
+        if exhaustive and self.size > _LISTED_AT_ONCE:
+            starts = range(0, int(self.size), _LISTED_AT_ONCE)
+            parts = (self.listed(start, start + _LISTED_AT_ONCE) for start in starts)
+            peaks = (_peak(points, sweep(measure, points, work)) for points in parts)
+            # A NaN must win here too, as it does within a part.
+            return max(peaks, key=lambda peak: (math.isnan(peak.value), peak.value))
         points = self.grid(budget if exhaustive else affordable(budget, work))
         values = sweep(measure, points, work)
         moves = sum(2 + getattr(source, "bits", 0) for source in self.free)
@@ -138,8 +145,7 @@ class Space:
             best = np.array([stratum[values[stratum].argmax()] for stratum in strata])
             points, values = {s: column[best] for s, column in points.items()}, values[best]
             self._climb(lambda at: sweep(measure, at, work), points, values, spacing, rounds)
-        top = int(values.argmax())
-        return Peak(float(values[top]), point_at(points, top))
+        return _peak(points, values)
 
     def _climb(
         self,
@@ -165,6 +171,11 @@ class Space:
             for source, column in points.items():
                 column[better] = trial[source][chosen][better]
             steps[~better] /= 3
+
+
+def _peak(points: Points, values: Array) -> Peak:
+    top = int(values.argmax())
+    return Peak(float(values[top]), point_at(points, top))
 
 
 def affordable(budget: int, work: int) -> int:

@@ -58,6 +58,8 @@ class Toffolis:
                 return inverse(toggle)
             case Role.AND:  # the wire now holds the AND, so an S on it cancels the phase
                 return [*toggle, gate("s", wire)]
+            case Role.SHALLOW_AND:
+                return _shallow_and(a, b, wire)
         if self.unitary:
             return inverse([*toggle, gate("s", wire)])
         # A measurement in the X basis undoes an AND with no T gate (Jones 2013, Gidney 2018).
@@ -107,6 +109,14 @@ def _x_up_to_phase(a: Wire, b: Wire, wire: Wire) -> list[Step]:
     t, tdg, h = (gate(name, wire) for name in ("t", "tdg", "h"))
     left, right = gate("x", a, wire), gate("x", b, wire)
     return [h, t, left, tdg, right, t, left, tdg, right, h]
+
+
+def _shallow_and(a: Wire, b: Wire, wire: Wire) -> list[Step]:
+    """Two more CNOTs, so that the controls wait for one T gate and not three (Gidney 2018)."""
+    start = [gate("h", wire), gate("t", wire), gate("x", a, wire), gate("x", b, wire)]
+    spread = [gate("x", wire, a), gate("x", wire, b)]
+    layer = [gate("tdg", a), gate("tdg", b), gate("t", wire)]
+    return [*start, *spread, *layer, *spread, gate("h", wire), gate("s", wire)]
 
 
 def _controlled_s(a: Wire, b: Wire) -> list[Step]:

@@ -51,5 +51,6 @@ def cancelled(steps: Sequence[Step]) -> list[Step]:
 
 def _bases(step: Gate) -> list[str | None]:
     # An AND relies on the value of its last wire, so nothing may move across it there.
-    last = None if step.role in (Role.AND, Role.UNDO_AND) else _BASES.get(step.name)
+    is_and = step.role in (Role.AND, Role.SHALLOW_AND, Role.UNDO_AND)
+    last = None if is_and else _BASES.get(step.name)
     return [*["Z"] * (len(step.wires) - 1), last]

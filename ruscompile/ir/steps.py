@@ -57,13 +57,15 @@ class Role(Enum):
 
     EXACT = auto()  # nothing
     AND = auto()  # its last wire starts in |0>
+    SHALLOW_AND = auto()  # the same, and its controls should wait for few T gates
     UNDO_AND = auto()  # its last wire ends in |0>
     UP_TO_PHASE = auto()  # it may add a phase where both controls are 1, which its undoing removes
     UNDO_UP_TO_PHASE = auto()
 
 
 _UNDOING = {Role.AND: Role.UNDO_AND, Role.UP_TO_PHASE: Role.UNDO_UP_TO_PHASE}
-_UNDOING |= {undo: role for role, undo in _UNDOING.items()} | {Role.EXACT: Role.EXACT}
+_UNDOING |= {undo: role for role, undo in _UNDOING.items()}
+_UNDOING |= {Role.EXACT: Role.EXACT, Role.SHALLOW_AND: Role.UNDO_AND}
 
 
 @dataclass(frozen=True)

@@ -18,10 +18,11 @@ from ruscompile.ir.steps import (
     Block,
     Branch,
     Call,
+    Gate,
     GlobalPhase,
+    Role,
     Step,
     Wire,
-    compute_and,
     gate,
     inverse,
     rotate,
@@ -75,7 +76,8 @@ class Board:
         first, second = _last(left & ~right), _last(right)
         folds = self.toggle(first, left ^ first), self.toggle(second, right ^ second)
         result = self.ancilla()
-        test = compute_and(self.wire(first), self.wire(second), self.wire(result))
+        # Most parities share wires, so each AND has to wait until the one before lets go of them.
+        test = Gate("x", tuple(map(self.wire, (first, second, result))), role=Role.SHALLOW_AND)
         compute, clear = (
             [*folds[0], *folds[1], middle, *folds[1], *folds[0]]
             for middle in (test, *inverse([test]))

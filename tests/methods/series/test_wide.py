@@ -223,3 +223,12 @@ def test_an_input_may_be_named_gradient_unless_one_is_lent():
     assert "in_gradient" in rc.compile(program, wide=True).to_qasm()
     with pytest.raises(rc.RuscompileError, match="rename"):
         rc.compile(program, gradient=8)
+
+
+def test_the_adders_run_most_t_gates_side_by_side():
+    goal = rc.approximate(lambda v: np.cos(3 * v), rc.Register("v", 8, domain=(0, 1)))
+    options = {"gates": "clifford+t", "unitary": True, "gradient": 16, "max_qubits": 200}
+    circuit = rc.compile(rc.Program(goal, 1e-3), **options).to_qiskit()
+    counts = circuit.count_ops()
+    depth = circuit.depth(lambda step: step.operation.name in ("t", "tdg"))
+    assert 0 < depth < 0.55 * (counts["t"] + counts["tdg"])
