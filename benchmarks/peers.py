@@ -1,4 +1,4 @@
-"""Narrow circuits beside Qiskit, Qualtran and an expert with no coins, in one run. Prints Markdown tables.
+"""Narrow circuits beside Qiskit, Qualtran and an expert with no coins. Prints Markdown tables.
 
 pip install ".[peers]"
 python benchmarks/peers.py

@@ -76,12 +76,16 @@ def qiskit(task: Task) -> str:
     import rotations
     from qiskit import QuantumCircuit, transpile
     from qiskit.circuit.library import StatePreparation
+    from qiskit.transpiler import TranspilerError
 
     from ruscompile.ir.steps import eighths
 
     circuit = QuantumCircuit(task.bits)
     circuit.append(StatePreparation(task.state), circuit.qubits)
-    circuit = transpile(circuit, basis_gates=["rz", "sx", "x", "cx"], optimization_level=1)
+    try:
+        circuit = transpile(circuit, basis_gates=["rz", "sx", "x", "cx"], optimization_level=1)
+    except TranspilerError:  # on some smooth states, its own check finds a matrix not unitary
+        return "fails"
     turns = [float(step.params[0]) for step in circuit.data if step.name == "rz"]
     angles = [turn / 2 for turn in turns if eighths(turn) is None]
     sample = np.random.default_rng(0).choice(angles, SAMPLED_ROTATIONS)
