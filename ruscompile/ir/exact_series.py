@@ -60,14 +60,19 @@ class ExactSeries:
                 if not self._is_few(reads):
                     raise NotPolynomialError from None
             self._reads[term] = reads
-        return WalshPolynomial.of(self._of(trace.root))
+        series = WalshPolynomial.of(self._of(trace.root))
+        if not np.isfinite([*series.terms.values()]).all():  # a path that only f can follow
+            raise NotPolynomialError
+        return series
 
     def _by_algebra(self, term: Term, is_few: bool) -> Any:
         op, args = term.op, term.args
         if op in ("argument", "constant"):
             return term.value if op == "constant" else self._arguments[term.value]
         if op == "defined":
-            return self._of(args[0])
+            # Where one of the others has no value, f takes another path, so each needs a series.
+            value, *_ = map(self._of, args)
+            return value
         if (
             op is np.add
             and args[0] in self._digits

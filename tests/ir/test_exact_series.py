@@ -55,6 +55,21 @@ def test_carries_and_other_traps_give_no_series(f):
     assert expansion(rc.approximate(f, A, B), [A, B]) is None
 
 
+@pytest.mark.parametrize("risk", [lambda a: 1 / (a & 3), lambda a: TABLE[a & 31]])
+def test_a_caught_exception_is_not_lost_from_the_series(risk):
+    def f(a):
+        try:
+            risk(a)
+        except (ZeroDivisionError, IndexError):
+            return 0.6
+        return 0.1 * (a >> 3 & 1)
+
+    assert expansion(rc.approximate(f, A), [A]) is None
+    compiled = rc.compile(rc.Program(rc.approximate(f, rc.Register("a", 21), method="walsh"), 0.01))
+    for a in (0, 9, 16, 25):
+        assert angle_in_gates(compiled, a=a) == pytest.approx(f(a), abs=0.01)
+
+
 @pytest.mark.parametrize(("number", "most"), [(0, 2), (6, 1), (7, 40)])
 def test_only_the_bits_that_are_read_cost_gates(number, most):
     f = FUNCTIONS[number]
