@@ -19,10 +19,9 @@ from ruscompile.functions.tracing.terms import TracedFunction
 from ruscompile.functions.values.arguments import Columns, Domain, chosen
 from ruscompile.functions.values.frozen import FEW_POINTS, Kept, Values
 from ruscompile.functions.values.naming import name_of
+from ruscompile.limits import LISTED_BITS
 
 _EXAMPLES = 48  # real inputs, at which every shortcut must agree with f
-_LINES_IN_REACH = 1 << 29  # of Python, for a call at each point: about a minute
-_POINTS_IN_REACH = 1 << 24
 
 
 class UserFunction:
@@ -107,12 +106,12 @@ class UserFunction:
 
     def can_list(self, points: float) -> bool:
         """Whether f is quick enough to be evaluated at so many points."""
-        return self._values.lines_per_call * min(points, self._domain.size) <= _LINES_IN_REACH
+        return self._values.can_list(points)
 
     def takes_arrays(self) -> bool:
         """Whether millions of points are within reach, or at least meant to be by f's author."""
         values, size = self._values, self._domain.size
-        is_listable = size <= _POINTS_IN_REACH and self.can_list(size)
+        is_listable = size <= 1 << LISTED_BITS and self.can_list(size)
         return self._trace is not None or values.takes_arrays or is_listable
 
     def confirm(self) -> None:
@@ -133,7 +132,7 @@ class UserFunction:
         arrays = np.broadcast_arrays(*(np.asarray(angle, dtype=float) for angle in angles))
         columns, values = [array.ravel() for array in arrays], self._values
         sources = [values.known.get, self._traced if self._trace else values.at_once, values.later]
-        first, *others = sources if values.listed else sources[1:]
+        first, *others = sources if values.has_table else sources[1:]
         found = first(columns)
         for source in others:
             if len(unknown := np.flatnonzero(~np.isfinite(found))):

@@ -1,5 +1,7 @@
 """However f is written, its goal gives what plain Python gave when `approximate` was called."""
 
+import cmath
+import enum
 import math
 import sys
 import threading
@@ -120,6 +122,42 @@ def test_a_copy_that_loses_a_narrow_payoff_is_not_used():
         goal.ideal(999)
 
 
+@pytest.mark.parametrize("reads", ["an enum", "a thread's storage", "a ufunc", "a builtin"])
+def test_a_narrow_payoff_stays_though_no_copy_holds_its_place(reads, monkeypatch):
+    local, places = threading.local(), [12345]
+    local.places, kind = places, enum.Enum("Kind", {"CALL": places})
+    ufunc = np.frompyfunc(lambda: places[0], 0, 1)
+    place, bits = {
+        "an enum": (lambda: kind.CALL.value[0], 17),
+        "a thread's storage": (lambda: local.places[0], 17),
+        "a ufunc": (lambda: ufunc(), 17),
+        "a builtin": (lambda: ord("\u3039"), 32),
+    }[reads]
+    goal = rc.approximate(lambda k: 0.5 * (str(k) == str(place())), rc.Register("k", bits))
+    places[0] = 999
+    monkeypatch.setitem(globals(), "ord", lambda _: 999)
+    assert goal.ideal(np.array([999, 12345])).tolist() == [0, 0.5]
+
+
+@pytest.mark.parametrize(
+    "risk",
+    [
+        lambda k: cmath.exp(720 - 100 * abs(k - 123457) + 0j),
+        lambda k: math.copysign(1, -(k - 123457)) * (k == 123457) > 0 and 1 / 0,
+    ],
+)
+def test_an_exception_at_one_input_among_billions_is_kept(risk):
+    def f(k):
+        try:
+            risk(k)
+        except ArithmeticError:
+            return 0.6
+        return 0.1
+
+    goal = rc.approximate(f, rc.Register("k", 32))
+    assert goal.ideal(np.array([0, 123457])).tolist() == [0.1, 0.6]
+
+
 def test_threads_leave_no_warning_filter_behind():
     before, meeting = list(warnings.filters), threading.Barrier(2, timeout=20)
     has_met = threading.local()
@@ -149,15 +187,15 @@ def test_a_summand_asks_f_at_a_rounded_jump():
 
 
 def test_whether_f_can_be_listed_goes_by_its_work_and_not_by_the_clock():
-    def costing(lines):
+    def costing(lines, bits=24):
         def f(k):
             for _ in range(lines):
                 pass
             return f"{k:b}".count("1") / 99
 
-        return rc.approximate(f, rc.Register("k", 24))
+        return rc.approximate(f, rc.Register("k", bits))
 
-    assert costing(1).can_list(2**24)
+    assert costing(1, bits=25).can_list(2**24)
     assert not costing(100).can_list(2**24)
     assert costing(100).can_list(2**20)
     check = check_angle(rc.Rotation(0.1), costing(100), limit=1.0)

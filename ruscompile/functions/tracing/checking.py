@@ -24,6 +24,8 @@ _PLACES = 2.0**40  # on an argument that has no steps of its own
 _MOST_CELLS, _MOST_ALIKE, _STEEPEST = 128, 8, 64  # that are cut further after a round
 _MOST_WORK = 20_000  # rounds times terms: a second or two
 _MOST_POINTS, _ALWAYS_WATCHED = 2048, 32  # of each sort, and of those on paths
+# Where this operand is 0, NumPy warns or reads the sign of the 0, and the trace follows neither.
+_ODD_AT_ZERO = {np.divide: 1, np.log: 0, np.copysign: 1, np.arctan2: 0, np.signbit: 0}
 
 
 def faithful_trace(paths: Paths, values: Values) -> TracedFunction | None:
@@ -112,6 +114,8 @@ def _tests_in(term: Term) -> list[Term]:
         return [Term(np.less, (*term.args, zero)[:2], bool)]
     if term.op == "where" and term.args[0].kind is not bool:
         return [Term(np.equal, (term.args[0], zero), bool)]
+    if term.op in _ODD_AT_ZERO and (operand := term.args[_ODD_AT_ZERO[term.op]]).op != "constant":
+        return [Term(np.equal, (operand, zero), bool)]
     return [term] if term.kind is bool and term.args else []
 
 

@@ -120,6 +120,12 @@ def _math_function(name: str) -> Callable[..., Any]:
     return on_symbols(getattr(math, name), traced)
 
 
+def _complex_exp(z: Any) -> Any:
+    if type(z) is not ComplexSymbol:
+        return cmath.exp(z)
+    return _math_function("exp")(z.real) * np.exp(1j * z.imag)  # which overflows as `cmath` does
+
+
 def _to_float(value: Symbol) -> Symbol:
     return Symbol(value.recorder, value.astype(float).term)
 
@@ -171,7 +177,7 @@ def _replacements() -> dict[int, Any]:
         ),
         bin: on_symbols(bin, BinaryText),
         np.bitwise_count: on_symbols(np.bitwise_count, ByteCount),
-        cmath.exp: lambda z: np.exp(z) if type(z) is ComplexSymbol else cmath.exp(z),
+        cmath.exp: _complex_exp,
         math.fsum: lambda values: sum(values, 0.0),
     }
     for of_identity in (id, operator.is_, operator.is_not):

@@ -76,7 +76,7 @@ class Image:
         self._spaces: dict[int, tuple[Any, Any]] = {}  # globals, and a module with their copy
         self._modules: list[int] = []  # the namespaces that f can read as attributes
         self._globals: dict[Global, None] = {}
-        self._missing: set[Global] = set()  # builtins, and globals that are not yet defined
+        self._missing: set[Global] = set()  # globals that are not yet defined
         self._builtins = {name: replace(value, self._of) for name, value in vars(builtins).items()}
         self._builtins["__import__"] = self._import
         self.copy = self._of(f)
@@ -87,9 +87,10 @@ class Image:
                 space, module = self._spaces[key]
                 if name in space and (key, name) not in late:
                     setattr(module, self._of(name), self._of(space[name]))
+                elif name in vars(builtins):
+                    self._shared.append(vars(builtins)[name])
                 else:
                     self._missing.add((key, name))
-                    self._shared.append(vars(builtins).get(name))
         self.may_use_numpy |= bool({*map(_package, self._shared)} & {"numpy", "scipy", "pandas"})
         facts = marshal.dumps(self._facts, 2)
         self.size, self.digest = len(facts), hashlib.sha256(facts).digest()

@@ -21,6 +21,8 @@ from ruscompile.functions.values.watching import Route
 FEW_POINTS = 1 << 12  # so many are always listed, however slow f is
 # More are listed if f is quick: at most so many points, and so many lines of Python for them all.
 _MOST_LISTED, _QUICK = 1 << 16, 1 << 19
+_LINES_IN_REACH = 1 << 29  # of Python, for a call at each point: about a minute
+_LISTED_AT_ONCE = 1 << 18
 _ROUTES = 3  # examples at which the way through f's code is followed
 _SPOT_CHECKS = 3  # evenly spread, in each array that f gives, besides its odd points
 _MOST_WATCHED = 1 << 18  # bytes; walking more before each batch of calls costs more than they do
@@ -63,7 +65,8 @@ class Values:
     def __init__(self, function: Function, name: str, domain: Domain, examples: Columns) -> None:
         self.function, self.name, self.domain, self.examples = function, name, domain, examples
         self.reader, self.known = Reader(function, domain.arguments), KnownValues(domain.arguments)
-        self.listed: Columns | None = None  # every point, if f has a table
+        self.listed: Columns | None = None  # every point, if they are few
+        self.has_table = False  # `known` has all the values
         self.refusal = ""  # the message for a function that turned out to be random
         self.takes_arrays = self.uses_arrays = False  # f accepts arrays; we trust what it gives
         self.lines_per_call = 0.0  # of Python, if each further value takes a call
@@ -91,7 +94,7 @@ class Values:
         size = self.domain.size
         is_quick = FEW_POINTS < size <= _MOST_LISTED and size * self._lines_per_call() <= _QUICK
         if size <= FEW_POINTS or is_quick:
-            self.listed = self.domain.every_point()
+            self.listed, self.has_table = self.domain.every_point(), True
             self.now(self.listed)
 
     def freeze(self, is_traced: bool) -> None:
@@ -110,6 +113,32 @@ class Values:
             kept.is_faithful = False
             with kept.in_use() as original:
                 self.refusal = self._change(original)
+        if not (self.listed or is_traced or self.refusal) and np.isfinite(wanted).all():
+            with contextlib.suppress(FunctionError):  # the build reports it, if an input gets there
+                self._list_ahead()
+            self.is_confirmed = False
+
+    def can_list(self, points: float) -> bool:
+        """Whether f is quick enough to be evaluated at so many points."""
+        return self.lines_per_call * min(points, self.domain.size) <= _LINES_IN_REACH
+
+    def _list_ahead(self) -> None:
+        """Make now the table that the build's proof would make later.
+
+        A copy shares such things as enums, queues and files with f, and a change in one of those
+        could move a narrow payoff without moving any witness.
+        """
+        size = self.known.size
+        if not (size and self.can_list(size)):
+            return
+        for start in range(0, size, _LISTED_AT_ONCE):
+            columns = self.known.points(start, start + _LISTED_AT_ONCE)
+            found = self.at_once(columns)
+            unknown = ~np.isfinite(found)
+            with self._kept.in_use():  # so that f's own side effects count as no change
+                found[unknown] = self.reader.values(self.function, chosen(columns, unknown))
+            self.known.put(columns, found)
+        self.has_table = True
 
     def later(self, columns: Columns) -> Any:
         """The values by one call for each new point. A failure is refused."""

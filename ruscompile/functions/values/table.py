@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ruscompile.functions.values.arguments import Argument, Columns, chosen
+from ruscompile.limits import LISTED_BITS
 
-_LARGEST_TABLE = 1 << 24  # 128 MB
 _MOST_LOOSE_POINTS = 1 << 20  # about 150 MB as a dict; later ones are not kept
 
 
@@ -21,9 +21,15 @@ class KnownValues:
         self._arguments = arguments
         self._loose: dict[tuple[float, ...], float] = {}
         size = math.prod(argument.places for argument in arguments)
-        size = size if size <= _LARGEST_TABLE else 0
+        self.size = size = size if size <= 1 << LISTED_BITS else 0
         # Zeros take no memory until they are written to.
         self._table, self._is_known = np.zeros(size), np.zeros(size, dtype=bool)
+
+    def points(self, start: int, stop: int) -> Columns:
+        """Those that have these places in the array."""
+        shape = [argument.places for argument in self._arguments]
+        steps = np.unravel_index(np.arange(start, min(stop, self.size)), shape)
+        return [a.low + n * a.step for a, n in zip(self._arguments, steps, strict=True)]
 
     def get(self, columns: Columns) -> Any:
         index, is_loose = self._places(columns)
