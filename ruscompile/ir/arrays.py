@@ -33,7 +33,7 @@ def checked_array(
     entries.flags.writeable = False
     if fill is None:
         return entries, None
-    if np.ndim(fill):
+    if np.array(fill, dtype=object).ndim:
         raise RuscompileError(f"in {caller}, fill is {reprlib.repr(fill)}: give one number")
     return entries, _numbers(np.array(fill), dtype, f"in {caller}, fill").item()
 
@@ -45,6 +45,11 @@ def check_registers(registers: Sequence[Any], caller: str) -> None:
             f"axis, not {len(registers)}"
         )
     for register in registers:
+        if isinstance(register, list | tuple) and any(isinstance(r, Register) for r in register):
+            raise RuscompileError(
+                f"{caller} takes each register as an argument of its own: write "
+                f"{caller}(values, *registers)"
+            )
         if not isinstance(register, Register):
             raise RuscompileError(
                 f"{caller} is indexed by Registers, and {reprlib.repr(register)} is not one: give "
@@ -53,8 +58,7 @@ def check_registers(registers: Sequence[Any], caller: str) -> None:
 
 
 def _as_array(values: Any, caller: str) -> Array:
-    if np.ma.isMaskedArray(values):  # np.asarray would take whatever lies under the mask
-        values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
+    values = _unmasked(values)
     try:
         array = np.asarray(values)
     except ValueError:
@@ -62,12 +66,21 @@ def _as_array(values: Any, caller: str) -> Array:
             f"in {caller}, {_uneven_row(values)}: give all rows the same length"
         ) from None
     if not array.ndim:
+        way_out = "for a function, use approximate" if callable(values) else "list the entries"
         raise RuscompileError(
             f"{caller} takes a list, a NumPy array or a pandas object first, not "
-            f"{reprlib.repr(values)}" + ": for a function, use approximate" * callable(values)
+            f"{reprlib.repr(values)}: "
+            + ("give values.toarray()" if hasattr(values, "toarray") else way_out)
         )
     # One string turns a whole list into strings, which would hide the entry that is at fault.
     return np.array(values, dtype=object) if array.dtype.kind in "US" else array
+
+
+def _unmasked(values: Any) -> Any:
+    """With NaN for each masked entry, where np.asarray would take whatever lies under the mask."""
+    if np.ma.isMaskedArray(values):
+        return np.where(np.ma.getmaskarray(values), np.nan, values.data)
+    return [*map(_unmasked, values)] if type(values) in (list, tuple) else values
 
 
 def _uneven_row(values: Any, name: str = "values") -> str:
@@ -112,7 +125,9 @@ def _numbers(array: Array, dtype: type, name: str) -> Array:
         if np.any(is_bad):
             index = np.unravel_index(np.argmax(is_bad), array.shape)
             place = f"[{', '.join(map(str, index))}]" if index else ""
-            raise RuscompileError(f"{name}{place} is {str(array[index])[:40]}: {way_out}")
+            entry = array.item(index)
+            shown = reprlib.repr(entry) if isinstance(entry, str | int) else str(array[index])[:40]
+            raise RuscompileError(f"{name}{place} is {shown}: {way_out}")
 
     if array.dtype.kind in "biufc":
         with np.errstate(over="ignore"):
