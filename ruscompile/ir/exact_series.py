@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ruscompile.functions.tracing.terms import Term, TracedFunction
+from ruscompile.functions.tracing.terms import Term, TracedFunction, in_order
 from ruscompile.ir import digits
 from ruscompile.ir.expr import Angles
 from ruscompile.ir.graph import walk
@@ -31,6 +31,7 @@ _FEW_BITS = 12
 # A function of a whole register that is wider than this is likely to be smooth, or to have a pole.
 # A search among its values then finds a far shorter series than its coefficients would give.
 _NARROW_REGISTER = 6
+_CARRYING_UPWARD = {np.add, np.subtract, np.multiply, np.negative, np.square}
 
 
 class ExactSeries:
@@ -57,6 +58,7 @@ class ExactSeries:
             except TypeError:
                 # It is tabulated only once its series is needed, since the next step may read just
                 # the same bits.
+                reads &= self._reads_if_cut(term)
                 if not self._is_few(reads):
                     raise NotPolynomialError from None
             self._reads[term] = reads
@@ -92,6 +94,31 @@ class ExactSeries:
             self._digits[term] = digits.operated(op, *operands)
             return digits.number(self._digits[term])
         raise NotPolynomialError
+
+    def _reads_if_cut(self, term: Term) -> int:
+        """The bits on which `term` may depend, if it keeps only the low digits of a whole number.
+
+        Carries run only upward, so `k * k % 8` needs just three bits of k.
+        """
+        if term.op not in (np.remainder, np.bitwise_and) or term.kind is not int:
+            return -1
+        whole, last = term.args
+        modulus = last.value + (term.op is np.bitwise_and) if last.op == "constant" else 0
+        if modulus <= 0 or (term.op is np.remainder and modulus & (modulus - 1)):
+            return -1
+        modulus = 1 << (modulus - 1).bit_length()
+        low: dict[Term, int] = {}
+        for part in in_order(whole):
+            is_power = part.op in (np.power, np.left_shift) and part.args[1].op == "constant"
+            if part.kind is int and (part.op in _CARRYING_UPWARD or is_power):
+                low[part] = functools.reduce(operator.or_, (low[arg] for arg in part.args))
+            elif part.op == "argument" and part.kind is int:
+                # It is a sum of bits, and the weight of each is twice its coefficient.
+                terms = self._arguments[part.value].terms
+                low[part] = WalshPolynomial({m: 2 * c % modulus for m, c in terms.items()}).reads
+            else:
+                low[part] = self._reads[part]
+        return low[whole]
 
     def _of(self, term: Term) -> Any:
         if term not in self._series:

@@ -22,6 +22,8 @@ FUNCTIONS = [
     lambda a, b: 0.2 * sum((a >> j & 1) != (b >> j & 1) for j in range(0, 25, 4)),
     lambda a, b: np.where(a & 4 == 0, 1e-9 * b, max(a & 3, b & 3)),
     lambda a, b: 1e-9 * ((a + (1 << 30)) & (b - (1 << 24)) & (2 * a + 1)),
+    lambda a, b: 0.3 * (a * a % 8) + 0.1 * ((a + b) & 6) + 0.01 * ((3 * b**3 - (a << 2)) % 16),
+    lambda a, b: 0.1 * (((a >> 28) + 1) * b % 4),
 ]
 A, B = rc.Register("a", 30), rc.Register("b", 25, signed=True)
 RANDOM = np.random.default_rng(1)
@@ -41,7 +43,9 @@ def test_the_series_is_the_function(f):
 @pytest.mark.parametrize(
     "f",
     [
-        lambda a, b: (a + b) & 6,
+        lambda a, b: (a + b) & -6,
+        lambda a, b: a * b % 6,
+        lambda a, b: (a + b) // 3 % 4,
         lambda a, b: (a + 1) >> 1,
         lambda a, b: a % 3,
         lambda a, b: a * 0.5 // 2,
