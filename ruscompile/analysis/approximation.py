@@ -91,6 +91,8 @@ def _largest(
             return Approximation(total, "analytic")
     wishes = (1 << expr.listed_bits for expr in evaluate.order if expr.listed_bits)
     listable = min(wishes, default=1 << QUICKLY_LISTED_BITS)
+    if is_wide and not all(goal.can_list(space.size) for goal in find(difference, Goal)):
+        listable = 0
     if space.can_list(listable, evaluate.work):
         return Approximation(space.maximum(distance, evaluate.work, listable).value, "every input")
     is_rough = any(isinstance(source, Register) and source.bits > 7 for source in space.free)

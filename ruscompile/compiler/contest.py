@@ -5,10 +5,12 @@ from __future__ import annotations
 from ruscompile.errors import AccuracyError, NotApplicableError, RuscompileError, WidthError
 from ruscompile.functions.user_function import UserFunction
 from ruscompile.ir import Goal, Program, Register
-from ruscompile.ir.graph import inputs_of
+from ruscompile.ir.graph import find, inputs_of
 from ruscompile.ir.tables import Table
+from ruscompile.limits import LISTED_BITS
 from ruscompile.methods.registry import methods_for
 from ruscompile.methods.request import Method, Request
+from ruscompile.methods.series.settling import is_exact_by_default
 from ruscompile.passes.shape import Context
 
 
@@ -18,7 +20,8 @@ def contenders(request: Request) -> list[str]:
     given = goal.options.given().keys()
     known = [method for method in methods_for(goal) if given <= set(method.options)]
     if request.error is None:  # with no error to meet, the cheapest circuit would be the worst one
-        return [method.name for method in known if method.name == "direct"]
+        exact = ("direct", "walsh") if is_exact_by_default(goal) else ("direct",)
+        return [method.name for method in known if method.name in exact]
 
     # A function of a few values may be slow, or undefined between them, and a table always serves.
     # Options such as `order` ask for a polynomial, though.
@@ -72,8 +75,14 @@ def nothing_fits(
     if untried:
         best += f'. The allowance of work ran out at "{untried[0]}"'
     wider = " or more qubits" if max_qubits else ""
+    way_out = f"Allow a larger error{wider}, or narrow the domain"
+    if goal.is_untraced and sum(r.bits for r in find(goal, Register)) > LISTED_BITS:
+        way_out += (
+            ". If it is a polynomial in the bits, write it so that it can be traced, with "
+            "`w * (a != b)` in place of an `if` for each term"
+        )
     return AccuracyError(
-        f"no method builds {goal!r} to within {program.error:.3g}: {best}. Allow a larger error"
-        f"{wider}, or narrow the domain. `ruscompile compare` gives each method's reason",
+        f"no method builds {goal!r} to within {program.error:.3g}: {best}. {way_out}. "
+        "`ruscompile compare` gives each method's reason",
         reached[closest] if closest else None,
     )

@@ -89,6 +89,11 @@ class Goal(Placeholder):
     def ideal(self, *angles: Any) -> Any:
         return self.scale * self.function(*angles)
 
+    @property
+    def is_untraced(self) -> bool:
+        """Whether it is a user's function of which only values at single points can be had."""
+        return isinstance(self.function, UserFunction) and self.function.trace is None
+
     def can_list(self, points: float) -> bool:
         """Whether the function is quick enough to be evaluated at so many points."""
         return not isinstance(self.function, UserFunction) or self.function.can_list(points)

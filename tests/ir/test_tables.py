@@ -63,7 +63,10 @@ def test_the_gates_index_as_numpy_does(shape):
         (([[1, 2, 3, 4], [1, 2]], ROW, COLUMN), r"values\[1\] has the shape \(2,\)"),
         (([[0, 0, 0, 0], [0, 0, np.inf, 0]], ROW, COLUMN), r"values\[1, 2\] is inf.*finite"),
         (([0, 1j, 0, 0], K), r'values\[1\] is 1j.*np\.angle.*axis="phase"'),
-        (([0, 0, "0.5", 0], K), r"values\[2\] is 0.5"),
+        (([0, 0, "0.5", 0], K), r"values\[2\] is '0.5'"),
+        (([np.ma.array([1, 2, 3, 4], mask=[0, 0, 1, 0])] * 2, ROW, COLUMN), r"values\[0, 2\] is"),
+        ((np.ones((2, 4)), [ROW, COLUMN]), r"table\(values, \*registers\)"),
+        (({0: 1.0}, K), "list the entries"),
         (([0, 0, 0, 10**20], K), r"values\[3\].*at most 1e\+15"),
         ((pd.Series([0, None, 0, 0], dtype="Int64"), K), r"values\[1\] is"),
         ((np.ma.array([1, 2, 3, 4], mask=[0, 0, 1, 0]), K), r"values\[2\] is"),
@@ -78,9 +81,17 @@ def test_a_bad_array_is_refused_with_the_place_and_the_way_out(arguments, messag
         rc.table(*arguments)
 
 
+def test_with_no_error_a_table_is_exact():
+    values = [0.5, 0.1, 0.9, 0.100001]
+    compiled = rc.compile(rc.Program(rc.table(values, K)))
+    assert [angle_in_gates(compiled, k=k) for k in range(4)] == pytest.approx(values, abs=1e-12)
+
+
 def test_other_refusals():
     with pytest.raises(rc.RuscompileError, match="fill is nan"):
         rc.table([1], K, fill=np.nan)
+    with pytest.raises(rc.RuscompileError, match="give one number"):
+        rc.table([1], K, fill=[[0], [1, 2]])
     with pytest.raises(rc.RuscompileError, match=r"use table\(values"):
         rc.approximate(np.ones(4), K)
 

@@ -8,6 +8,7 @@
     fitters             choose each piece's terms, by `terms`, or by `polynomial` on wide registers
     layout              plan the ANDs and the flags of those terms
     parameters          split a goal that is an Angle times a function of registers
+    quadratic           guess the terms of an energy that can be neither traced nor listed
     settling            tell "auto" when no loop can beat the series
     pricing             turn the gate set's prices into those of terms
 

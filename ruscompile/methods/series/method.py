@@ -32,7 +32,7 @@ from ruscompile.functions.user_function import UserFunction
 from ruscompile.ir import Approximate, Goal, Multiply, Node, Program, Reciprocal, Register, Rotation
 from ruscompile.ir.expr import Array
 from ruscompile.ir.graph import find, inputs_of
-from ruscompile.limits import LISTED_BITS, MAX_WALSH_TERMS, QUICKLY_LISTED_BITS
+from ruscompile.limits import LISTED_BITS, MAX_WALSH_TERMS, MIN_ERROR, QUICKLY_LISTED_BITS
 from ruscompile.methods.request import Method, Request
 from ruscompile.methods.series.fitters import Fitter
 from ruscompile.methods.series.goal_tubes import GoalTubes
@@ -41,7 +41,8 @@ from ruscompile.methods.series.parameters import has_parameters, with_parameters
 from ruscompile.methods.series.pieces import SeriesPiece, explore
 from ruscompile.methods.series.polynomial import largest_terms
 from ruscompile.methods.series.pricing import rotations_price, term_prices
-from ruscompile.methods.series.settling import settles
+from ruscompile.methods.series.quadratic import guessed_quadratic
+from ruscompile.methods.series.settling import is_exact_by_default, settles
 from ruscompile.methods.series.wide.search import rough_wide_t, wide_goal
 from ruscompile.nodes import Walsh, WalshSum
 
@@ -74,6 +75,8 @@ _CUTS_PAY = 2.0
 
 
 def synthesise(request: Request) -> Node:
+    if request.error is None and is_exact_by_default(request.goal):
+        request = replace(request, error=max(MIN_ERROR, 4 * _ROUNDING * _largest(request.goal)))
     if has_parameters(request.goal):
         error = _usable_error(request.goal, request.needed_error())
         # A long series gains next to nothing from more error, so synthesis gets the larger part.
@@ -110,6 +113,7 @@ def _plain(request: Request, goal: Goal, error: float) -> Walsh:
     registers = _registers(goal)
     bits = sum(register.bits for register in registers)
     exact = expansion(goal, registers)
+    exact = guessed_quadratic(goal, registers) if exact is None else exact
     if exact is not None and (bits > QUICKLY_LISTED_BITS or is_short(exact, registers)):
         return Walsh(registers, largest_terms(exact, error).items())
     if bits > QUICKLY_LISTED_BITS:
@@ -133,7 +137,14 @@ class _WalshSearch:
     def cheapest(self) -> Node:
         goal = self._request.goal
         exact = expansion(goal, self._registers) if self._bits > QUICKLY_LISTED_BITS else None
-        return self._by_pieces() if exact is None else self._by_coefficients(exact)
+        if exact is not None:
+            return self._by_coefficients(exact)
+        try:  # pieces come before a guess, since their far denser samples may show a narrow payoff
+            return self._by_pieces()
+        except NotApplicableError:
+            if (guess := guessed_quadratic(goal, self._registers)) is None:
+                raise
+        return self._by_coefficients(guess)
 
     def _by_coefficients(self, exact: dict[int, float]) -> Node:
         largest_terms(exact, self._errors[-1])  # refuses if even the whole error needs too many
@@ -269,9 +280,13 @@ def _registers(goal: Goal) -> list[Register]:
     return [source for source in inputs_of(goal) if isinstance(source, Register)]
 
 
+def _largest(goal: Goal) -> float:
+    return float(np.abs(angle_of(goal, Space(inputs_of(goal)).grid(COARSE))).max())
+
+
 def _usable_error(goal: Goal, error: float) -> float:
     """`error`, less what double precision may lose."""
-    largest = float(np.abs(angle_of(goal, Space(inputs_of(goal)).grid(COARSE))).max())
+    largest = _largest(goal)
     rounding = _ROUNDING * largest
     if rounding > error / 2:
         raise AccuracyError(

@@ -13,11 +13,18 @@ from ruscompile.analysis.space import Space
 from ruscompile.ir import Goal, Register
 from ruscompile.ir.graph import find
 from ruscompile.ir.series import walsh_transform
+from ruscompile.ir.tables import Table
 from ruscompile.limits import QUICKLY_LISTED_BITS
 from ruscompile.methods.series.parameters import has_parameters
+from ruscompile.methods.series.quadratic import guessed_quadratic
 
 _QUICKLY_FITTED_BITS = 12  # on this few, little time is lost by trying the loops as well
 _ROUNDING = 1e-15  # of the largest angle: a smaller coefficient counts as 0
+
+
+def is_exact_by_default(goal: Goal) -> bool:
+    """Whether, with no error to aim for, the whole series is what the user must have meant."""
+    return isinstance(goal, Table) or has_parameters(goal)
 
 
 def settles(goal: Goal) -> str:
@@ -34,4 +41,5 @@ def settles(goal: Goal) -> str:
         coefficients = walsh_transform(values) / len(values)
         masks = np.flatnonzero(np.abs(coefficients) > _ROUNDING * np.abs(values).max())
         exact = dict(zip(masks.tolist(), coefficients[masks].tolist(), strict=True))
+    exact = exact or guessed_quadratic(goal, registers)
     return "no loop was tried, since the exact series is short" * is_short(exact, registers)

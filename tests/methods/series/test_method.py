@@ -234,7 +234,7 @@ def test_the_same_goal_gives_the_same_file():
         (series(np.sin, a), None, "needs an error"),
         (series(np.log, a), 1e-3, "-inf at a = 0"),
         (series(np.sin, unit("a", 40)), 1e-9, "needs a polynomial"),
-        (series(lambda v: float(repr(v)), unit("a", 25)), 1e-3, "write it with NumPy"),
+        (series(lambda v: float(repr(v**0.5)), unit("a", 25)), 1e-3, "write it with NumPy"),
         (rc.multiply(rc.Register("a", 30), rc.Register("b", 30), "walsh"), 1e-3, "scale it down"),
     ],
 )

@@ -129,3 +129,10 @@ def test_other_products_are_still_refused():
             left * right
     with pytest.raises(rc.RuscompileError, match="reads bits"):
         rc.compile(rc.Program(rc.approximate(lambda g, k: g * g * k, g, k, method="walsh"), 1e-3))
+
+
+def test_with_no_error_the_series_is_exact():
+    compiled = rc.compile(rc.Program(g * GOAL, axis="phase"))
+    assert compiled.report.error_bound < 1e-12
+    wanted = ideal([0.7 * f(raw) for raw in RAW], "phase")
+    assert np.abs(in_cirq(compiled, g=0.7) - wanted).max() < 1e-12
