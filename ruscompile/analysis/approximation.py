@@ -10,14 +10,13 @@ import numpy as np
 from ruscompile.analysis.angles import Evaluator, period_of_error, wrapped
 from ruscompile.analysis.expansion import expansion
 from ruscompile.analysis.parameters import at_values, is_affine, middles, rise
-from ruscompile.analysis.space import COARSE, FINE, Missed, Peak, Points, Space
+from ruscompile.analysis.space import COARSE, FINE, QUICK_LISTING, Missed, Peak, Points, Space
 from ruscompile.ir import Angle, Approximation, Expr, Goal, Input, Node, Register
 from ruscompile.ir.graph import find, inputs_of
 from ruscompile.limits import QUICKLY_LISTED_BITS
 
 _ROUNDING = 1e-14  # of the largest angle
 _NO_PERIOD = 1e300  # so long that no angle is wrapped
-_QUICK_LISTING = 1 << 25  # inputs times array operations: a few tenths of a second
 _CLIMB_MARGIN = 1 + 1e-7  # a climb to the largest error stops one small step short of it
 # On a wide register the low bits make the error rough, so a climb can end this far short.
 WIDE_REGISTER_MARGIN = 1.01
@@ -80,7 +79,7 @@ def _largest(
     if quick:
         return Approximation(space.maximum(distance, evaluate.work, COARSE, 0).value, "grid")
     is_wide = space.size > 1 << QUICKLY_LISTED_BITS
-    is_slow = is_wide or space.size * evaluate.work > _QUICK_LISTING
+    is_slow = is_wide or space.size * evaluate.work > QUICK_LISTING
     if is_slow and (total := _coefficient_sum(difference, space)) is not None:
         # The coefficients bound the exact polynomial, but the goal is f as doubles compute it.
         # Samples confirm that the two agree to within rounding.

@@ -15,7 +15,15 @@ from typing import Any
 
 import numpy as np
 
-from ruscompile.analysis.space import COARSE, Points, Space, affordable, point_at, sweep
+from ruscompile.analysis.space import (
+    COARSE,
+    QUICK_LISTING,
+    Points,
+    Space,
+    affordable,
+    point_at,
+    sweep,
+)
 from ruscompile.functions.enclosures.enclosure import Enclosure, NotEnclosableError
 from ruscompile.functions.enclosures.rules import taylor_basis
 from ruscompile.ir import Angle, Input, Register
@@ -27,7 +35,6 @@ from ruscompile.limits import LISTED_BITS
 # work on each grows steeply with the number of inputs. These were the quickest on fitted gearboxes.
 _ORDERS = (7, 8, 8, 4, 3, 2)
 _ROUGH_ORDER = 2  # for steps, which no polynomial follows
-_QUICK_LISTING = 1 << 25  # inputs times array operations: a few tenths of a second
 _LONGEST_LISTING = 1 << 33  # the same: a minute or two
 _LISTED_BETWEEN_CHECKS = 1 << 16
 _NUMBERS_PER_ARRAY = 1 << 17  # in one batch of cells, to stay near the CPU's cache
@@ -84,7 +91,7 @@ class Extent:
         self._basis.period = measure.period
         rows = len(self._basis.powers) + sum(getattr(source, "bits", 0) for source in free) // 2
         self._batch = min(_NUMBERS_PER_ARRAY, _NUMBERS_IN_MEMORY // measure.work) // rows + 8
-        if self.space.size * measure.work <= _QUICK_LISTING:
+        if self.space.size * measure.work <= QUICK_LISTING:
             self.list_all()
         if not self.is_exact:
             for points in (self.space.grid(affordable(COARSE, measure.work)), *hints):

@@ -29,6 +29,7 @@ _MS_PER_OPERATION, _MS_PER_VALUE = 0.012, 1e-5
 _WORK_PER_SWEEP = 1 << 26
 _WORK_PER_LISTING = 1 << 31
 _LISTED_AT_ONCE = 1 << 20  # inputs. All of 24 bits together would take half a gigabyte
+QUICK_LISTING = 1 << 25  # inputs times array operations: a few tenths of a second
 _CLIMBERS = 128  # starts of the local search; more find a narrow peak more surely, and take longer
 
 

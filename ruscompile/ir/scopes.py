@@ -25,7 +25,7 @@ from ruscompile.ir.steps import TARGET, Apply, Held, Step, inverse
 from ruscompile.limits import MAX_REGISTER_BITS, QUICKLY_LISTED_BITS
 
 MOST_SCRATCH = 8
-_MAX_NAME_LENGTH = 10_000  # a name may be a formula in the names of several inputs
+_LONGEST_DERIVED_NAME = 10_000  # a name may be a formula in the names of several inputs
 
 
 @kind
@@ -39,7 +39,9 @@ class Derived(Register):
     signed = endpoint = False
 
     def __init__(self, name: str, bits: int, superposed: bool = True) -> None:
-        if not (isinstance(name, str) and name.isprintable() and 0 < len(name) <= _MAX_NAME_LENGTH):
+        if not (
+            isinstance(name, str) and name.isprintable() and 0 < len(name) <= _LONGEST_DERIVED_NAME
+        ):
             raise RuscompileError(
                 f"{reprlib.repr(name)} cannot name a derived register: use one line of text"
             )

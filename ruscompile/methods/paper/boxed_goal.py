@@ -28,7 +28,7 @@ from ruscompile.nodes import Octave
 # needs more slices.
 _TRUNCATION_SHARE = 0.5
 # If no polynomial meets that share, the best is still used while it leaves 5% for the slices.
-_LAST_RESORT = 0.95
+LAST_RESORT = 0.95
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ class BoxedGoal:
                 best, least = polynomial, error
             if error <= _TRUNCATION_SHARE * budget:
                 break
-        if best is None or least > _LAST_RESORT * budget:
+        if best is None or least > LAST_RESORT * budget:
             given = request.goal.options.order is not None
             way_out = "Raise the order or leave it open" if given else "Narrow the domain"
             raise AccuracyError(

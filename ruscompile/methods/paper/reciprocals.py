@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from ruscompile.errors import AccuracyError, NotApplicableError, RuscompileError
 from ruscompile.ir import Node, Reciprocal, Rotation
 from ruscompile.ir.graph import reads_superposed
-from ruscompile.methods.paper.boxed_goal import BoxedGoal
+from ruscompile.methods.paper.boxed_goal import LAST_RESORT, BoxedGoal
 from ruscompile.methods.paper.power_series import PowerSeries
 from ruscompile.methods.paper.realisation import Variable, realise
 from ruscompile.methods.paper.slicing import check_affordable
@@ -25,8 +25,6 @@ APPROXIMANTS = {
 # Factors of the binomial product, or iterations of Newton's method. Each squares the error, so on
 # one octave the last reaches double precision.
 _DEFAULT_STEPS, _MOST_STEPS = 3, 7
-# An approximant is suggested only if it leaves 5% of the error for its circuit.
-_LAST_RESORT = 0.95
 
 
 @dataclass(frozen=True)
@@ -92,7 +90,7 @@ def approximant(request: Request) -> Node:
     if request.error is not None:
         budget = request.own_error()
         errors = {other: shifted.error_of(shifted.approximant(other)) for other in APPROXIMANTS}
-        able = [other for other, error in errors.items() if error <= _LAST_RESORT * budget]
+        able = [other for other, error in errors.items() if error <= LAST_RESORT * budget]
         if errors[name] >= budget:
             raise AccuracyError(
                 f'the error {budget:.3g} cannot be met: "{name}" has a fixed accuracy of '

@@ -72,7 +72,8 @@ def find_peak(surface: Surface) -> list[int] | None:
     around = peak + ((high - low >> _PEAK_BITS) * random.uniform(-1, 1, (len(peak), 64)))
     inside = surface(*np.hstack([peak, around.clip(low, high)]))
     span = np.ptp(np.append(surface.values, inside))
-    # In a table of noise, every such box holds as much. The even probes are uniform.
+    # Noise spans its whole range in any box, so the same box is also tried at other places. Those
+    # are the probes with even numbers, which are spread uniformly.
     elsewhere = (around - peak)[..., None] + surface.probes[:, None, :18:2]
     usual = np.median(np.ptp(surface(*elsewhere.clip(low[..., None], high[..., None])), axis=0))
     return peak[:, 0].tolist() if np.ptp(inside) > _PEAK_SHARE * span > usual else None

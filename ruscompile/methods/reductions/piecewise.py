@@ -24,8 +24,8 @@ from ruscompile.methods.request import Request
 from ruscompile.methods.series.layout import cheapest_layout
 from ruscompile.nodes import Add, Compared, Signed, Walsh
 
-# Of the error, for moving a kink to a rounder rank. Each bit that this drops from the comparison
-# saves 16 T gates, and the series hardly miss so small a share.
+# The share of the error that may be spent on moving a kink to a place with fewer binary digits.
+# Each digit less in the comparison saves 16 T gates, while the series grow hardly at all.
 _ROUNDING_SHARE = 1 / 16
 
 

@@ -178,8 +178,8 @@ def _sorted(surface: Surface, pair: tuple[int, int]) -> Rewriting:
     ordered = surface.changed(pair, new, lambda *ranks: ranks)
 
     def function(most: Array, least: Array, *others: Array) -> Any:
-        # The "larger" is never the smaller, but a series needs values there too. The same two parts
-        # give smooth ones.
+        # f is taken as a part that reads `most` plus a part that reads `least`. No input has `most`
+        # below `least`, but a series needs values there too, and this sum gives smooth ones.
         ends = np.full((2, len(most)), [[low], [high]])
         alone = ordered(most, ends[0], *others) + ordered(ends[1], least, *others)
         return alone - ordered(ends[1], ends[0], *others)

@@ -15,7 +15,8 @@ from ruscompile.ir.goals import Options
 from ruscompile.ir.graph import find, inputs_of
 from ruscompile.nodes import Add, Scaled, Walsh
 
-# Of the error. What an Angle multiplies is as a rule the whole goal, and the rest is only rounding.
+# In g·f(k) + h(k), h is usually 0 but for rounding. If it stays within this share of the error, it
+# gets no series, and the Angles' series share all the remaining error.
 _SHARE_IF_NO_REST = 1e-3
 
 

@@ -18,7 +18,7 @@ from ruscompile.limits import QUICKLY_LISTED_BITS
 from ruscompile.methods.series.parameters import has_parameters
 from ruscompile.methods.series.quadratic import guessed_quadratic
 
-_QUICKLY_FITTED_BITS = 12  # on this few, little time is lost by trying the loops as well
+_ALWAYS_CONTESTED_BITS = 12  # on this few, little time is lost by trying the loops as well
 _ROUNDING = 1e-15  # of the largest angle: a smaller coefficient counts as 0
 
 
@@ -33,7 +33,7 @@ def settles(goal: Goal) -> str:
         return "an Angle that is only a factor needs no loop"
     registers = find(goal, Register)
     bits = sum(register.bits for register in registers)
-    if bits <= _QUICKLY_FITTED_BITS:
+    if bits <= _ALWAYS_CONTESTED_BITS:
         return ""
     exact = expansion(goal, registers)
     if exact is None and bits <= QUICKLY_LISTED_BITS:  # an energy may be written with `if`

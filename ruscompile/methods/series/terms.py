@@ -39,7 +39,7 @@ _MARGIN = 0.9
 # Over-relaxation, which speeds up this method for factors between 1 and 2.
 _OVERSHOOT = 1.5
 # A series within this many tolerances is refitted by Lawson's method, which may bring it inside.
-_NEAR_MISS = 1.5
+_WORTH_REFITTING = 1.5
 
 
 def cheapest_in_tube(tube: Tube, prices: TermPrices, work: float) -> dict[int, float]:
@@ -92,7 +92,7 @@ def _grouped(tube: Tube, masks: Array, best: Array, prices: TermPrices) -> Array
 
 def _improved(tube: Tube, masks: Array, best: Array, prices: TermPrices, rounds: int) -> Array:
     def mended(trial: Array, miss: float) -> Array | None:
-        return refitted(tube, masks, trial, prices) if miss < _NEAR_MISS else None
+        return refitted(tube, masks, trial, prices) if miss < _WORTH_REFITTING else None
 
     def nearest(wanted: Array, cost: float) -> Array:
         return _Projection(wanted, prices, tube).within(cost)

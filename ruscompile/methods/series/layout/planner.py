@@ -107,7 +107,8 @@ class Planner:
             shared = np.where(is_conditional, angles / 2, angles) * ~is_flagged
             return np.bincount(column, own) + self.cost(np.bincount(column, shared))
 
-        # Halves win for a mask that many pieces have, since they share its unconditional half.
+        # A term with no flag is two rotations of half its size, and one of those has no condition.
+        # All pieces with the same mask share that one, so the choice is made for each mask.
         chosen &= (cost_by_mask(chosen) < cost_by_mask(np.zeros_like(chosen)))[column]
         by_part: dict[int, list[int]] = defaultdict(list)
         for at in np.flatnonzero(chosen).tolist():
