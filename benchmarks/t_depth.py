@@ -24,7 +24,9 @@ def t_depth(compiled: rc.Compiled) -> float:
     runs = [_Run(wiring, draws) for _ in range(RUNS)]
     for run in runs:
         run.through(wiring.root, 0)
-    return sum(max(run.depths.values()) for run in runs) / RUNS
+    # The T count is known exactly, and scaling to it takes out most of the sample's noise.
+    share = sum(max(run.depths.values()) for run in runs) / sum(run.t_gates for run in runs)
+    return share * compiled.report.expected_t
 
 
 class _Run:
@@ -34,6 +36,7 @@ class _Run:
         self._wiring, self._draws = wiring, draws
         self._outcomes: dict[Any, bool] = {}
         self.depths: dict[Any, int] = defaultdict(int)
+        self.t_gates = 0
 
     def through(self, placed: Placed, floor: int) -> None:
         """No step starts before `floor`, when the conditions around it are known."""
@@ -61,4 +64,5 @@ class _Run:
     def _join(self, qubits: tuple[Any, ...], floor: int, t_gates: int = 0) -> int:
         depth = max([floor, *(self.depths[qubit] for qubit in qubits)]) + t_gates
         self.depths.update(dict.fromkeys(qubits, depth))
+        self.t_gates += t_gates
         return depth

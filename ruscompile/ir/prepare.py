@@ -145,7 +145,8 @@ def _of_function(f: Callable[..., Any], registers: Sequence[Register]) -> Array:
         real, imaginary = listed(lambda *v: np.real(f(*v))), listed(lambda *v: np.imag(f(*v)))
     except FunctionError as failure:
         # The reader's advice is for angles, which must be real, and may be goals themselves.
-        message = str(failure).replace("finite and real", "finite").split(". If it divides")[0]
+        message = str(failure).replace("finite and real", "finite").replace("one real", "one")
+        message = message.split(". If it divides")[0]
         raise FunctionError(f"in prepare, {message}") from failure.__cause__
     if not imaginary.any():
         return real
