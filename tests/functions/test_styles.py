@@ -2,6 +2,7 @@
 
 import cmath
 import enum
+import itertools
 import math
 import sys
 import threading
@@ -156,6 +157,12 @@ def test_an_exception_at_one_input_among_billions_is_kept(risk):
 
     goal = rc.approximate(f, rc.Register("k", 32))
     assert goal.ideal(np.array([0, 123457])).tolist() == [0.1, 0.6]
+
+
+def test_points_that_no_input_gives_are_not_listed():
+    a, b, calls = rc.Register("a", 9), rc.Register("b", 8), itertools.count()
+    rc.approximate(lambda u, v: 0 * next(calls) + len(f"{u}{v}") / 9, a, a + b)
+    assert next(calls) < 2**17
 
 
 def test_threads_leave_no_warning_filter_behind():

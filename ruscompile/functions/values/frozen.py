@@ -128,8 +128,8 @@ class Values:
         A copy shares such things as enums, queues and files with f, and a change in one of those
         could move a narrow payoff without moving any witness.
         """
-        size = self.known.size
-        if not (size and self.can_list(size)):
+        size = self.known.size  # more than the domain's, if few of its points are ever taken
+        if size != self.domain.size or not self.can_list(size):
             return
         for start in range(0, size, _POINTS_PER_CALL):
             columns = self.known.points(start, start + _POINTS_PER_CALL)
