@@ -10,8 +10,9 @@ from dataclasses import replace
 from ruscompile.compiler.back_ends import BackEnd
 from ruscompile.compiler.build import Build
 from ruscompile.errors import AccuracyError, NotApplicableError
-from ruscompile.ir import Goal, Program, Register
+from ruscompile.ir import Goal, Program
 from ruscompile.ir.graph import find, inputs_of
+from ruscompile.ir.program import STATE
 from ruscompile.methods.request import Request
 from ruscompile.methods.series.method import likely_wide_t
 from ruscompile.passes.merging import merged
@@ -23,15 +24,13 @@ _WORTH_SAYING = 2.5  # times fewer T gates
 
 def with_advice(build: Build) -> Build:
     """With a hint for the report, if a wide circuit would be several times cheaper."""
-    if not _goals(build.source) or is_wide(build.program.expr):
+    guess = build.solution.wide_t
+    if is_wide(build.program.expr) or (guess is None and not _goals(build.source)):
         return build
     limit = build.expected_t / _WORTH_SAYING
-    return with_hint(build, _wide_t(build.source, build.output.back_end, limit))
-
-
-def with_hint(build: Build, guess: float) -> Build:
-    """The same, given a `guess` at the T gates of a wide circuit."""
-    if guess * _WORTH_SAYING >= build.expected_t:
+    if guess is None:
+        guess = _wide_t(build.source, build.output.back_end, limit)
+    if guess >= limit:
         return build
     rounded = float(f"{guess:.2g}")
     hint = f"--wide would take an estimated {rounded:,.0f} T gates, on up to {_QUBITS} qubits"
@@ -52,7 +51,8 @@ def advising_wide(program: Program, back_end: BackEnd) -> Iterator[None]:
 
 def _goals(program: Program) -> list[Goal]:
     """The goals on registers that add up to the program. None at all if it holds anything else."""
-    if program.error is None or not all(isinstance(s, Register) for s in program.inputs):
+    reads_angles = len(program.registers) < len(program.inputs)
+    if program.error is None or program.axis == STATE or reads_angles:
         return []
     expr = merged(with_series_as_goal(program)).expr
     terms = [term for term in expr.arithmetic.summands(expr) if inputs_of(term)]

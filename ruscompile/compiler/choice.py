@@ -53,6 +53,7 @@ class Solution:
     plan: Plan
     choices: tuple[Choice, ...] = ()
     hint: str | None = None  # of other options that would cost far less
+    wide_t: float | None = None  # a guess at the T gates given spare qubits, if the search made one
 
 
 def resolve(program: Program, context: Context) -> Solution:

@@ -9,11 +9,10 @@ from dataclasses import replace
 from ruscompile import checks
 from ruscompile.compiler.back_ends import BackEnd, OptionError
 from ruscompile.compiler.compiled import Compiled
-from ruscompile.compiler.states import state_build
 from ruscompile.compiler.widths import cheapest_build
 from ruscompile.errors import RuscompileError
 from ruscompile.ir import Angle, Input, Program, Register
-from ruscompile.ir.program import GRADIENT, STATE
+from ruscompile.ir.program import GRADIENT
 from ruscompile.limits import MAX_REGISTER_BITS
 
 
@@ -70,8 +69,6 @@ def compile(
         program = _with_gradient(program, gradient)
     back_end = replace(back_end, wide=checks.flag(wide, "wide") or gradient is not None)
     is_controlled = checks.flag(controlled, "controlled") and not program.has_control
-    if program.axis == STATE:
-        return Compiled(state_build(program, back_end, is_controlled))
     return Compiled(cheapest_build(program, bound, back_end, is_controlled))
 
 

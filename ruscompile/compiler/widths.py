@@ -24,12 +24,14 @@ from ruscompile.compiler.assembly import (
 from ruscompile.compiler.back_ends import BackEnd
 from ruscompile.compiler.build import Build
 from ruscompile.compiler.choice import Solution
+from ruscompile.compiler.states import state_solution
 from ruscompile.costs.moments import CostTree
 from ruscompile.costs.summary import worst
 from ruscompile.errors import AccuracyError, FunctionError, RuscompileError
 from ruscompile.gate_sets.clifford_t import outline
 from ruscompile.ir import Program, Register
 from ruscompile.ir.graph import find
+from ruscompile.ir.program import STATE
 from ruscompile.lowering.blocks import Lowered
 from ruscompile.passes.shape import Context, WideOptions
 from ruscompile.passes.variants import controlled_ideal
@@ -50,6 +52,8 @@ def cheapest_build(program: Program, values: Values, back_end: BackEnd, controll
     solver = controlled_solution if controlled else plain_solution
 
     def solve(context: Context) -> Solution:
+        if program.axis == STATE:
+            return state_solution(source, back_end, context, is_new=controlled)
         asked = with_series_as_goal(program) if context.wide else program
         return solver(asked, values, back_end, context)
 

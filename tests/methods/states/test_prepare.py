@@ -142,6 +142,14 @@ def test_spare_qubits_save_t_gates(options):
     assert run.sample(3).infidelity < 3e-2
 
 
+def test_more_qubits_or_a_gradient_never_cost_more():
+    r, array = rc.Register("r", 6), noise(64, imaginary=0)
+    steps = [{"max_qubits": n} for n in (3, 9, 14, 22)] + [{"max_qubits": 22, "gradient": 10}]
+    costs = [built(array, r, error=1e-4, wide=True, **step).report.expected_t for step in steps]
+    assert costs == sorted(costs, reverse=True)
+    assert costs[-1] < costs[0]
+
+
 def test_a_product_state_takes_a_rotation_for_each_qubit():
     r = rc.Register("r", 18)
     gradient = built(lambda n: np.exp(-2j * np.pi * n / 2**18), r, error=1e-9).report
