@@ -21,3 +21,5 @@ MAX_INPUT_BYTES = 64 * 2**20
 LISTED_BITS = 24
 # Up to here a listing is the quickest way. Beyond, a polynomial is taken by its coefficients.
 QUICKLY_LISTED_BITS = 20
+# Inputs that are evaluated together in a long listing, which bounds the memory that it takes.
+LISTED_AT_ONCE = 1 << 18

@@ -12,6 +12,7 @@ import numpy as np
 from ruscompile.analysis.climbing import with_bit_flipped
 from ruscompile.ir import Angle, Input, Register
 from ruscompile.ir.expr import Array, Points
+from ruscompile.limits import LISTED_AT_ONCE
 from ruscompile.work import check, spend
 
 Point = dict[Input, float]
@@ -28,7 +29,6 @@ _MS_PER_OPERATION, _MS_PER_VALUE = 0.012, 1e-5
 # The most points times array operations, at about 10 ns each, in one sweep and in one listing.
 _WORK_PER_SWEEP = 1 << 26
 _WORK_PER_LISTING = 1 << 31
-_LISTED_AT_ONCE = 1 << 20  # inputs. All of 24 bits together would take half a gigabyte
 QUICK_LISTING = 1 << 25  # inputs times array operations: a few tenths of a second
 _CLIMBERS = 128  # starts of the local search; more find a narrow peak more surely, and take longer
 
@@ -130,9 +130,9 @@ class Space:
         Unless the grid holds every input, the best points then climb for `rounds` steps.
         """
         exhaustive = self.can_list(budget, work)
-        if exhaustive and self.size > _LISTED_AT_ONCE:
-            starts = range(0, int(self.size), _LISTED_AT_ONCE)
-            parts = (self.listed(start, start + _LISTED_AT_ONCE) for start in starts)
+        if exhaustive and self.size > LISTED_AT_ONCE:
+            starts = range(0, int(self.size), LISTED_AT_ONCE)
+            parts = (self.listed(start, start + LISTED_AT_ONCE) for start in starts)
             peaks = (_peak(points, sweep(measure, points, work)) for points in parts)
             # A NaN must win here too, as it does within a part.
             return max(peaks, key=lambda peak: (math.isnan(peak.value), peak.value))

@@ -9,14 +9,16 @@ from dataclasses import replace
 
 from ruscompile.compiler.back_ends import BackEnd
 from ruscompile.compiler.build import Build
+from ruscompile.costs.estimate import expected_t
 from ruscompile.errors import AccuracyError, NotApplicableError
 from ruscompile.ir import Goal, Program
-from ruscompile.ir.graph import find, inputs_of
+from ruscompile.ir.graph import find, inputs_of, walk
 from ruscompile.ir.program import STATE
+from ruscompile.ir.scopes import scopes_in
 from ruscompile.methods.request import Request
 from ruscompile.methods.series.method import likely_wide_t
 from ruscompile.passes.merging import merged
-from ruscompile.passes.widening import is_wide, with_series_as_goal
+from ruscompile.passes.widening import as_goal, is_wide, narrow_series, with_series_as_goal
 
 _QUBITS = 256
 _WORTH_SAYING = 2.5  # times fewer T gates
@@ -24,17 +26,30 @@ _WORTH_SAYING = 2.5  # times fewer T gates
 
 def with_advice(build: Build) -> Build:
     """With a hint for the report, if a wide circuit would be several times cheaper."""
-    guess = build.solution.wide_t
-    if is_wide(build.program.expr) or (guess is None and not _goals(build.source)):
-        return build
     limit = build.expected_t / _WORTH_SAYING
-    if guess is None:
-        guess = _wide_t(build.source, build.output.back_end, limit)
-    if guess >= limit:
+    if is_wide(build.program.expr) or (guess := _guess(build, limit)) >= limit:
         return build
     rounded = float(f"{guess:.2g}")
     hint = f"--wide would take an estimated {rounded:,.0f} T gates, on up to {_QUBITS} qubits"
     return replace(build, solution=replace(build.solution, hint=hint))
+
+
+def _guess(build: Build, limit: float) -> float:
+    """The T gates of a wide build, or anything over `limit` if they would pass that."""
+    if build.solution.wide_t is not None:
+        return build.solution.wide_t
+    if not _goals(build.source):
+        return math.inf
+    back_end, nodes = build.output.back_end, build.program
+    if not scopes_in(walk(nodes.expr)):
+        return _wide_t(build.source, back_end, limit)
+    # A wide build would keep the reduction, and change only the series beneath it.
+    series = narrow_series(nodes.expr)
+    error, total = (nodes.error or 1) / max(len(series), 1), build.expected_t
+    for node in series:
+        narrow = expected_t(Program(node, error), back_end.prices)
+        total -= max(narrow - _of_goal(as_goal(node), error, back_end, narrow), 0)
+    return total
 
 
 @contextlib.contextmanager
@@ -62,12 +77,12 @@ def _goals(program: Program) -> list[Goal]:
 
 def _wide_t(program: Program, back_end: BackEnd, limit: float) -> float:
     goals, total = _goals(program), 0.0
-    error, options = (
-        back_end.nodes_error((program.error or 1) / len(goals)),
-        back_end.wide_options(),
-    )
     for goal in goals:
         if total <= limit and total < math.inf:
-            request = Request(goal, error, _QUBITS, limit - total, back_end.prices, wide=options)
-            total += likely_wide_t(request)
+            total += _of_goal(goal, (program.error or 1) / len(goals), back_end, limit - total)
     return total
+
+
+def _of_goal(goal: Goal, error: float, back_end: BackEnd, limit: float) -> float:
+    share, options = back_end.nodes_error(error), back_end.wide_options()
+    return likely_wide_t(Request(goal, share, _QUBITS, limit, back_end.prices, wide=options))

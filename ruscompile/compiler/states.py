@@ -22,6 +22,7 @@ from ruscompile.gate_sets.clifford_t import outline
 from ruscompile.ir import Approximation, Program
 from ruscompile.ir.state import State
 from ruscompile.ir.verify import verify
+from ruscompile.limits import LISTED_AT_ONCE
 from ruscompile.lowering.blocks import Lowered
 from ruscompile.methods.states.search import Found, state_nodes
 from ruscompile.passes.pipeline import Plan
@@ -31,7 +32,6 @@ from ruscompile.passes.shape import Context, Trace
 _ROUNDING = 16 * float(np.finfo(float).eps)
 _NEARLY, _LOWER = 0.99, 0.9  # of the error: the most that nodes may take, and the next aim if not
 _MOST_AIMS = 4
-_CHUNK = 1 << 18
 _REASON = "a series turns each qubit, and misses least where the probability is"
 
 
@@ -99,7 +99,7 @@ def _within(error: float, state: State, context: Context) -> tuple[Found, float]
 def _angle_between(wanted: State, nodes: State) -> float:
     """It counts the global phase, and bounds the trace distance whatever any control holds."""
     first, second = wanted.amplitudes(), nodes.amplitudes()
-    parts = (slice(start, start + _CHUNK) for start in range(0, len(first), _CHUNK))
+    parts = (slice(start, start + LISTED_AT_ONCE) for start in range(0, len(first), LISTED_AT_ONCE))
     chord = math.hypot(*(np.linalg.norm(first[part] - second[part]) for part in parts))
     return max(2 * math.asin(min(chord / 2, 1.0)), nodes.idle_error())
 

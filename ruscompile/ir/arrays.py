@@ -135,9 +135,9 @@ def _numbers(array: Array, dtype: type, name: str) -> Array:
     else:
         found = np.array([_number(entry) for entry in array.flat]).reshape(array.shape)
     refuse_any(~np.isfinite(found), "put a finite number in its place")
-    refuse_any(np.abs(found) > MAX_MAGNITUDE, f"give numbers of size at most {MAX_MAGNITUDE:g}")
-    if dtype is complex:
+    if dtype is complex:  # amplitudes, which are normalised next, and so may have any size
         return found.astype(complex, copy=False)
+    refuse_any(np.abs(found) > MAX_MAGNITUDE, f"give numbers of size at most {MAX_MAGNITUDE:g}")
     refuse_any(found.imag != 0, _FOR_COMPLEX)
     return np.asarray(found.real, order="C")
 

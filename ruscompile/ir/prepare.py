@@ -20,9 +20,7 @@ from ruscompile.ir.rotation import Rotation
 from ruscompile.ir.state import State
 from ruscompile.ir.steps import Step
 from ruscompile.ir.text import Printer
-from ruscompile.limits import LISTED_BITS
-
-_CHUNK = 1 << 18  # inputs that are evaluated at once, which bounds the memory that f takes
+from ruscompile.limits import LISTED_AT_ONCE, LISTED_BITS
 
 
 class Amplitudes:
@@ -135,10 +133,10 @@ def _of_function(f: Callable[..., Any], registers: Sequence[Register]) -> Array:
                 f"the function is too slow to call at each of {size:,} values: write it with NumPy "
                 "(np.where for a branch), or give prepare an array"
             )
-        for first in range(0, size, _CHUNK):
-            index = np.arange(first, min(first + _CHUNK, size))
+        for first in range(0, size, LISTED_AT_ONCE):
+            index = np.arange(first, min(first + LISTED_AT_ONCE, size))
             point = (r.value(raw_integers(r, index >> start)) for r, start in starts.items())
-            values[first : first + _CHUNK] = function(*point)
+            values[first : first + LISTED_AT_ONCE] = function(*point)
         return values
 
     try:

@@ -24,10 +24,9 @@ from ruscompile.ir.series import set_bits
 from ruscompile.ir.state import State
 from ruscompile.ir.steps import Apply, Held, Step, gate, inverse
 from ruscompile.ir.text import Printer
+from ruscompile.limits import LISTED_AT_ONCE
 from ruscompile.nodes.linear import Neg
 from ruscompile.nodes.series.term_gates import around, toggle_if_all
-
-_CHUNK = 1 << 18  # inputs that are evaluated at once
 
 
 @kind
@@ -216,12 +215,12 @@ def _spread(node: Node, bits: int, control: int) -> Array:
     if not isinstance(node, Picked):
         return np.full((1,) * bits, node.angle({}, {}))
     table, order = np.empty(1 << len(node.places)), walk(node.body)
-    for first in range(0, len(table), _CHUNK):
-        points = {node.result: np.arange(first, min(first + _CHUNK, len(table)))}
+    for first in range(0, len(table), LISTED_AT_ONCE):
+        points = {node.result: np.arange(first, min(first + LISTED_AT_ONCE, len(table)))}
         angles: dict[Any, Any] = {}
         for part in order:
             angles[part] = part.angle(angles, points)
-        table[first : first + _CHUNK] = angles[node.body]
+        table[first : first + LISTED_AT_ONCE] = angles[node.body]
     unread = [place for place in range(bits + 1) if place not in node.places]
     axes = [*node.places[::-1], *unread]
     tensor = table.reshape((2,) * len(node.places) + (1,) * len(unread))

@@ -20,8 +20,18 @@ def with_series_as_goal(program: Program) -> Program:
             (series if _is_series(term) else others).append(repeated(term, count))
     if not any(map(inputs_of, series)):
         return program
-    goal = Approximate((_total(series),), same_angle, "walsh", Options())
-    return program.replace(expr=_total([goal, *others]))
+    return program.replace(expr=_total([as_goal(_total(series)), *others]))
+
+
+def as_goal(series: Node) -> Approximate:
+    return Approximate((series,), same_angle, "walsh", Options())
+
+
+def narrow_series(expr: Expr) -> list[Node]:
+    """Each whole series, wherever it is."""
+    sums = find(expr, WalshSum)
+    parts = {part for each in sums for part in each.parts}
+    return [*sums, *(series for series in find(expr, Walsh) if series not in parts)]
 
 
 def is_wide(expr: Expr) -> bool:

@@ -19,11 +19,10 @@ from ruscompile.ir import Goal, Input, Register
 from ruscompile.ir.expr import Array
 from ruscompile.ir.inputs import offsets
 from ruscompile.ir.series import Where, set_bits
-from ruscompile.limits import LISTED_BITS
+from ruscompile.limits import LISTED_AT_ONCE, LISTED_BITS
 from ruscompile.methods.series.tube import Tube
 
 # Inputs that are evaluated at once. It bounds the memory that the user's function takes.
-_CHUNK = 1 << 18
 # A tube on this few bits is so quick to transform that it is listed whole and never shrunk.
 _TINY_BITS = 12
 # For wider inputs, the numbers of leading bits that are tried in turn.
@@ -143,13 +142,13 @@ class GoalTubes:
     def _angles(self, places: Sequence[int], others: int) -> Array:
         """The angle at each setting of the bits at `places`, the rest being as in `others`."""
         angles = np.empty(1 << len(places))
-        for start in range(0, len(angles), _CHUNK):
-            index = np.arange(start, min(start + _CHUNK, len(angles)))
+        for start in range(0, len(angles), LISTED_AT_ONCE):
+            index = np.arange(start, min(start + LISTED_AT_ONCE, len(angles)))
             points: dict[Input, Array] = {
                 register: self._integers(register, index, places, others)
                 for register in self._starts
             }
-            angles[start : start + _CHUNK] = angle_of(self._goal, points)
+            angles[start : start + LISTED_AT_ONCE] = angle_of(self._goal, points)
         return angles
 
     def _integers(

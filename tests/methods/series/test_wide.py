@@ -194,6 +194,14 @@ def test_a_narrow_build_says_when_wide_would_be_much_cheaper():
     assert rc.compile(rc.Program(series(np.sin, x), 1e-2), synthesis="mixed").report.hint is None
 
 
+def test_the_advice_sees_the_series_beneath_a_reduction():
+    goal = rc.approximate(lambda a, b: 3 * np.sin(40 * (a - b) ** 3), unit("a", 8), unit("b", 8))
+    narrow, wide = (rc.compile(rc.Program(goal, 1e-7), wide=w).report for w in (False, True))
+    assert narrow.methods[0].method == "reduce"
+    guess = float(narrow.hint.split("estimated ")[1].split()[0].replace(",", ""))
+    assert 0.6 < guess / wide.expected_t < 1.6
+
+
 def test_a_narrow_refusal_says_when_wide_would_build():
     program = rc.Program(series(np.sin, unit("x", 30)), 1e-8)
     with pytest.raises(rc.RuscompileError, match="--wide is likely to build it"):

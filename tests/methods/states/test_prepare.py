@@ -197,7 +197,7 @@ def test_arrays_are_read_as_a_table_reads_them():
     assert runs(rc.compile(rc.Program(goal, 1e-9)), wanted, s, k).exactly() < 1e-9
 
 
-@pytest.mark.parametrize("fill", [0, 0.0, -2, 1j])
+@pytest.mark.parametrize("fill", [0, 0.0, -2, 1j, 1e40])
 def test_a_real_array_takes_any_fill(fill):
     compiled = rc.compile(rc.Program(rc.prepare([3, 1, 2], k, fill=fill), 1e-9))
     assert runs(compiled, [3, 1, 2, fill], k).exactly() < 1e-9

@@ -25,6 +25,7 @@ from ruscompile.nodes.wide.pieces import PieceTree
 CLOSE = 1.12  # times the best rough price: an outline that may still win once it is planned
 _UNITS_PER_OCTAVE, _UNIT_GAIN = 5, 1.3
 _LEVELS_TRIED = 14  # for the lowest column. Each lower one halves what the digits leave
+_COARSEST = 64  # times the usual weight of the lowest column: no plan can drop a larger digit
 _GATES_PER_DIGIT = 8  # for its coin and its mask. Its signs take about a third of the flags
 _BULK_PRICE = 300.0  # for the largest circuit that can be exported
 _MS_PER_UNIT, _MS_PER_TABLE = 0.3, 3e-4
@@ -72,13 +73,12 @@ class _Load(NamedTuple):
     bulk: float  # a price in T gates for the size of the file
 
 
-def rough_prices(refinement: Refinement, budget: Budget) -> list[Rough]:
-    """Cheapest first. The pieces get finer until their flags alone cost too much, or do not fit."""
-    best = math.inf
+def rough_prices(refinement: Refinement, budget: Budget, best: float = math.inf) -> list[Rough]:
+    """Cheapest first. The pieces get finer until they do not fit, or cannot beat `best`."""
     tried: dict[tuple[Where, ...], list[Rough]] = {}
     for evenly in (True, False):
         for tables in refinement.rounds(evenly):
-            outlines = [o for o in _outlines(tables, budget) if _fixed(o, budget) < CLOSE * best]
+            outlines = [o for o in _outlines(tables, budget) if _floor(o, budget) < CLOSE * best]
             if not any(evenly or not outline.address_bits for outline in outlines):
                 break
             tried[tuple(tables.pieces)] = in_pi = _priced(outlines, math.pi, budget)
@@ -109,6 +109,18 @@ def _outlines(tables: Tables, budget: Budget) -> Iterator[Outline]:
 def _fixed(outline: Outline, budget: Budget) -> float:
     """The T gates that do not depend on the number of addends."""
     return (outline.flags + budget.lookup(outline.address_bits).ands) * budget.prices.held_and
+
+
+def _floor(outline: Outline, budget: Budget) -> float:
+    """The T gates for the constant table alone, whose digits no finer pieces can save."""
+    digits = math.log2(1 + np.ptp(outline.tables.values[0]) / (_COARSEST * budget.finest))
+    return _fixed(outline, budget) + digits * _each(outline, budget)
+
+
+def _each(outline: Outline, budget: Budget) -> float:
+    """The T gates for one addend."""
+    prices = budget.prices
+    return prices.held_and + budget.lookup(outline.address_bits).toffolis * prices.toffoli
 
 
 def _other_units(tables: Tables, budget: Budget) -> list[float]:
@@ -185,6 +197,5 @@ def _price(outline: Outline, unit: float, load: _Load, budget: Budget) -> float:
     # A further batch covers only a few columns, unless it ripples up the gradient.
     again = min(math.log2(load.addends / max(batches, 1) + 1) * budget.rotation, ends)
     again += lookup.ands * prices.held_and
-    each = prices.held_and + lookup.toffolis * prices.toffoli
-    first_batch = _fixed(outline, budget) + load.addends * each + ends
+    first_batch = _fixed(outline, budget) + load.addends * _each(outline, budget) + ends
     return first_batch + max(batches - 1, 0) * again + load.bulk

@@ -37,7 +37,7 @@ def rough_wide_t(request: Request, registers: Sequence[Register]) -> float:
     # A series that is worth widening has a rotation for each column, and as much again in ANDs.
     if -2 * math.log2(4 * budget.finest) * budget.rotation > request.cost_limit:
         return math.inf
-    ranked = rough_prices(_refinement(request, registers, budget), budget)
+    ranked = rough_prices(_refinement(request, registers, budget), budget, request.cost_limit)
     return ranked[0].t_gates if ranked else math.inf
 
 
