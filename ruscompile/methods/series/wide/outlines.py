@@ -26,6 +26,8 @@ CLOSE = 1.12  # times the best rough price: an outline that may still win once i
 _UNITS_PER_OCTAVE, _UNIT_GAIN = 5, 1.3
 _LEVELS_TRIED = 14  # for the lowest column. Each lower one halves what the digits leave
 _COARSEST = 64  # times the usual weight of the lowest column: no plan can drop a larger digit
+_PAST_BEST, _SWOLLEN = 1.5, 8  # times the best price, and times the fewest entries
+_LARGE = 1 << 17  # entries. Smaller tables are priced in no time
 _GATES_PER_DIGIT = 8  # for its coin and its mask. Its signs take about a third of the flags
 _BULK_PRICE = 300.0  # for the largest circuit that can be exported
 _MS_PER_UNIT, _MS_PER_TABLE = 0.3, 3e-4
@@ -77,12 +79,18 @@ def rough_prices(refinement: Refinement, budget: Budget, best: float = math.inf)
     """Cheapest first. The pieces get finer until they do not fit, or cannot beat `best`."""
     tried: dict[tuple[Where, ...], list[Rough]] = {}
     for evenly in (True, False):
+        entries = math.inf  # of the smallest tables so far
         for tables in refinement.rounds(evenly):
             outlines = [o for o in _outlines(tables, budget) if _floor(o, budget) < CLOSE * best]
             if not any(evenly or not outline.address_bits for outline in outlines):
                 break
             tried[tuple(tables.pieces)] = in_pi = _priced(outlines, math.pi, budget)
-            best = min(best, *(rough.t_gates for rough in in_pi))
+            price = min(rough.t_gates for rough in in_pi)
+            best, entries = min(best, price), min(entries, tables.values.size)
+            # Rough data keep their size, and may get dearer before they get cheap. Tables that have
+            # swollen are past their best.
+            if price > _PAST_BEST * best and tables.values.size > max(_SWOLLEN * entries, _LARGE):
+                break
     found = []
     for pieces, in_pi in tried.items():
         # Another unit gains little on tables, but any amount on a plain series of exact sizes.
