@@ -38,11 +38,11 @@ def _guess(build: Build, limit: float) -> float:
     """The T gates of a wide build, or anything over `limit` if they would pass that."""
     if build.solution.wide_t is not None:
         return build.solution.wide_t
-    if not _goals(build.source):
+    if not (goals := _goals(build.source)):
         return math.inf
     back_end, nodes = build.output.back_end, build.program
     if not scopes_in(walk(nodes.expr)):
-        return _wide_t(build.source, back_end, limit)
+        return _wide_t(goals, build.source.error or 1, back_end, limit)
     # A wide build would keep the reduction, and change only the series beneath it.
     series = narrow_series(nodes.expr)
     error, total = (nodes.error or 1) / max(len(series), 1), build.expected_t
@@ -59,7 +59,8 @@ def advising_wide(program: Program, back_end: BackEnd) -> Iterator[None]:
         yield
     except (AccuracyError, NotApplicableError) as refusal:
         is_open = all(goal.method in ("auto", "walsh") for goal in find(program.expr, Goal))
-        if is_open and _goals(program) and _wide_t(program, back_end, math.inf) < math.inf:
+        goals = _goals(program) if is_open else []
+        if goals and _wide_t(goals, program.error or 1, back_end, math.inf) < math.inf:
             refusal.args = (f"{refusal}. Or spend qubits, since --wide is likely to build it",)
         raise
 
@@ -75,11 +76,11 @@ def _goals(program: Program) -> list[Goal]:
     return goals if len(goals) == len(terms) else []
 
 
-def _wide_t(program: Program, back_end: BackEnd, limit: float) -> float:
-    goals, total = _goals(program), 0.0
+def _wide_t(goals: list[Goal], error: float, back_end: BackEnd, limit: float) -> float:
+    total = 0.0
     for goal in goals:
         if total <= limit and total < math.inf:
-            total += _of_goal(goal, (program.error or 1) / len(goals), back_end, limit - total)
+            total += _of_goal(goal, error / len(goals), back_end, limit - total)
     return total
 
 

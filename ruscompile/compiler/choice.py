@@ -230,6 +230,7 @@ def _cheapest(program: Program, goal: Goal, context: Context) -> Solution:
     context = replace(context, truth=goal)
     found: dict[str, tuple[float, Solution]] = {}
     refused: dict[str, RuscompileError] = {}
+    settled: dict[str, str] = {}  # for each method, any reason to try no other after it
     untried = contenders(_request(program, goal, context))
     can_widen = context.wide and all(isinstance(source, Register) for source in inputs_of(goal))
     while untried and not (found and work.is_scarce()):
@@ -253,7 +254,8 @@ def _cheapest(program: Program, goal: Goal, context: Context) -> Solution:
             found[name] = cost, solution
             context = replace(context, cost_limit=min(context.cost_limit, cost))
         is_exact = name == "direct" and name in found and isinstance(plan.program.expr, Rotation)
-        is_settled = name in found and bool(method_of(named).settles(goal))
+        settled[name] = method_of(named).settles(goal) if name in found else ""
+        is_settled = bool(settled[name])
         if can_widen:
             # Loops gain nothing from spare qubits, and the search for a narrow circuit tries them.
             is_exact, is_settled = False, name == "walsh" and context.cost_limit < math.inf
@@ -269,8 +271,7 @@ def _cheapest(program: Program, goal: Goal, context: Context) -> Solution:
     if others:
         reason += f", against {rivals}"
     else:
-        settled = method_of(goal.replace(method=winner)).settles(goal)
-        reason += f"; {settled or 'no other method found less'}"
+        reason += f"; {settled[winner] or 'no other method found less'}"
     reason += f'; the allowance of work ran out at "{untried[0]}"' if untried else ""
     choice = _choice(goal, solution.plan.part, reason, winner)
     return replace(solution, choices=(choice, *solution.choices[1:]))

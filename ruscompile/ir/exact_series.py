@@ -17,13 +17,13 @@ from ruscompile.functions.tracing.terms import Term, TracedFunction, in_order
 from ruscompile.ir import digits
 from ruscompile.ir.expr import Angles
 from ruscompile.ir.graph import walk
-from ruscompile.ir.inputs import Register
+from ruscompile.ir.inputs import Register, raw_integers
 from ruscompile.ir.node import Node
 from ruscompile.ir.series import (
     ARITHMETIC,
     NotPolynomialError,
     WalshPolynomial,
-    set_bits,
+    submasks,
     walsh_transform,
 )
 
@@ -135,9 +135,7 @@ class ExactSeries:
     def _tabulated(self, function: Callable[..., Any], reads: int) -> WalshPolynomial:
         if not self._is_few(reads):
             raise NotPolynomialError
-        masks = [0]
-        for place in set_bits(reads):
-            masks += [mask | 1 << place for mask in masks]
+        masks = submasks(reads)
         values = function(*self._arguments_at(masks)) + np.zeros(len(masks))
         if not np.isfinite(values).all():
             raise NotPolynomialError
@@ -151,8 +149,8 @@ class ExactSeries:
         angles: dict[Any, Any] = {}
         for register in (expr for expr in order if isinstance(expr, Register)):
             start, size = self._starts[register], 1 << register.bits
-            raw = np.array([(setting >> start) % size for setting in settings])
-            points[register] = raw - size * (raw > register.integers[-1])
+            bits = np.array([(setting >> start) % size for setting in settings])
+            points[register] = raw_integers(register, bits)
         for expr in order:
             angles[expr] = expr.angle(angles, points)
         return [angles[arg] + np.zeros(len(settings)) for arg in self._args]

@@ -13,7 +13,7 @@ import numpy as np
 from ruscompile import checks
 from ruscompile.errors import RuscompileError
 from ruscompile.ir.cells import Cells
-from ruscompile.ir.expr import Angles, Points, kind
+from ruscompile.ir.expr import Angles, Array, Points, kind
 from ruscompile.ir.node import Source
 from ruscompile.ir.series import WalshPolynomial
 from ruscompile.ir.steps import Held, SignedTerms
@@ -227,3 +227,9 @@ def _domain(domain: Any, name: str) -> tuple[float, float]:
     if not low < high:
         raise RuscompileError(f"{what} is ({low:g}, {high:g}): give (low, high) with low < high")
     return low, high
+
+
+def raw_integers(register: Register, bits: Array) -> Array:
+    """The integers that the register holds when its qubits are the lowest of `bits`."""
+    first = register.integers[0]
+    return (bits - first) % len(register.integers) + first

@@ -14,7 +14,7 @@ from ruscompile.functions.values.naming import name_of
 from ruscompile.ir.arrays import check_registers, checked_array
 from ruscompile.ir.expr import Array, with_fields
 from ruscompile.ir.goal_arguments import domain_of
-from ruscompile.ir.inputs import Register, offsets
+from ruscompile.ir.inputs import Register, offsets, raw_integers
 from ruscompile.ir.node import Node
 from ruscompile.ir.rotation import Rotation
 from ruscompile.ir.state import State
@@ -151,9 +151,3 @@ def _of_function(f: Callable[..., Any], registers: Sequence[Register]) -> Array:
     values = real.astype(complex)
     values.imag = imaginary
     return values
-
-
-def raw_integers(register: Register, bits: Array) -> Array:
-    """The integers that the register holds when its qubits are the lowest of `bits`."""
-    first = register.integers[0]
-    return (bits - first) % len(register.integers) + first

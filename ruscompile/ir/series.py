@@ -8,7 +8,7 @@ from __future__ import annotations
 import functools
 import operator
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
@@ -62,6 +62,24 @@ def _hadamard(bits: int) -> NDArray[Any]:
 
 def set_bits(mask: int) -> list[int]:
     return [bit for bit in range(mask.bit_length()) if mask >> bit & 1]
+
+
+def placed(mask: int, places: Sequence[int]) -> int:
+    """The mask with its bit j moved to places[j]."""
+    return sum(1 << places[bit] for bit in set_bits(mask))
+
+
+def picked(mask: int, places: Sequence[int]) -> int:
+    """The opposite of `placed`: its bit j is the mask's bit at places[j]."""
+    return sum(1 << bit for bit, place in enumerate(places) if mask >> place & 1)
+
+
+def submasks(mask: int) -> list[int]:
+    """Every setting of the bits in `mask`, in rising order."""
+    found = [0]
+    for place in set_bits(mask):
+        found += [each | 1 << place for each in found]
+    return found
 
 
 def restricted(terms: Iterable[tuple[int, float]], where: Where) -> dict[int, float]:

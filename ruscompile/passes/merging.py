@@ -17,6 +17,7 @@ from ruscompile.limits import QUICKLY_LISTED_BITS
 from ruscompile.nodes import Add
 from ruscompile.nodes.arithmetic import repeated
 from ruscompile.nodes.linear import multiplicities
+from ruscompile.passes.variants import same_angle
 
 
 def merged(program: Program) -> Program:
@@ -32,7 +33,7 @@ def merged(program: Program) -> Program:
     terms = groups.pop(None, [])
     for group in groups.values():
         has_goal = len(group) > 1 and any(find(term, Goal) for term in group)
-        terms += [Sum((Add(*group),), _same, "walsh", Options())] if has_goal else group
+        terms += [Sum((Add(*group),), same_angle, "walsh", Options())] if has_goal else group
     if not any(isinstance(term, Sum) for term in terms):
         return program
     return program.replace(expr=Add(*terms) if len(terms) > 1 else terms[0])
@@ -52,7 +53,3 @@ def _is_open(term: Node) -> bool:
 def _has_short_series(term: Node) -> bool:
     registers = find(term, Register)
     return is_short(expansion(at_values(term, middles(term)), registers), registers)
-
-
-def _same(angle: float) -> float:
-    return angle

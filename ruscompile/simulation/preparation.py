@@ -11,8 +11,7 @@ import numpy as np
 from ruscompile.compiler.compiled import build_of
 from ruscompile.errors import RuscompileError
 from ruscompile.ir import Input
-from ruscompile.ir.inputs import offsets
-from ruscompile.ir.prepare import raw_integers
+from ruscompile.ir.inputs import offsets, raw_integers
 from ruscompile.ir.state import State
 from ruscompile.simulation.experiment import MOST_VALUES, Experiment
 from ruscompile.simulation.sparse import Array

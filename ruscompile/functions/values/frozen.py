@@ -17,12 +17,12 @@ from ruscompile.functions.values.guarded import Guard
 from ruscompile.functions.values.reading import Function, Reader, agree
 from ruscompile.functions.values.table import KnownValues
 from ruscompile.functions.values.watching import Route
+from ruscompile.limits import LISTED_AT_ONCE
 
 FEW_POINTS = 1 << 12  # so many are always listed, however slow f is
 # More are listed if f is quick: at most so many points, and so many lines of Python for them all.
 _MOST_LISTED, _QUICK = 1 << 16, 1 << 19
 _LINES_IN_REACH = 1 << 29  # of Python, for a call at each point: about a minute
-_POINTS_PER_CALL = 1 << 18  # on arrays, which bounds the memory that f takes
 _ROUTES = 3  # examples at which the way through f's code is followed
 _SPOT_CHECKS = 3  # evenly spread, in each array that f gives, besides its odd points
 _MOST_WATCHED = 1 << 18  # bytes; walking more before each batch of calls costs more than they do
@@ -131,8 +131,8 @@ class Values:
         size = self.known.size  # more than the domain's, if few of its points are ever taken
         if size != self.domain.size or not self.can_list(size):
             return
-        for start in range(0, size, _POINTS_PER_CALL):
-            columns = self.known.points(start, start + _POINTS_PER_CALL)
+        for start in range(0, size, LISTED_AT_ONCE):
+            columns = self.known.points(start, start + LISTED_AT_ONCE)
             found = self.at_once(columns)
             unknown = ~np.isfinite(found)
             with self._kept.in_use():  # so that f's own side effects count as no change

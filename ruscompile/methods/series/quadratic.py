@@ -15,6 +15,7 @@ from ruscompile.analysis.angles import angle_of
 from ruscompile.ir import Goal, Input, Register
 from ruscompile.ir.expr import Array
 from ruscompile.ir.graph import find
+from ruscompile.ir.inputs import raw_integers
 from ruscompile.limits import LISTED_BITS, QUICKLY_LISTED_BITS
 
 _MOST_BITS = 128  # the calls grow with the square of the bits, and so does the time of each
@@ -58,7 +59,7 @@ def _angles(goal: Goal, registers: Sequence[Register], rows: Array) -> Array:
     points: dict[Input, Array] = {}
     start = 0
     for register in registers:
-        raw = rows[:, start : start + register.bits] @ (1 << np.arange(register.bits))
-        points[register] = raw - (raw > register.integers[-1]) * len(register.integers)
+        bits = rows[:, start : start + register.bits] @ (1 << np.arange(register.bits))
+        points[register] = raw_integers(register, bits)
         start += register.bits
     return angle_of(goal, points)

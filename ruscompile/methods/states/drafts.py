@@ -12,7 +12,7 @@ import numpy as np
 from ruscompile import work
 from ruscompile.errors import NotApplicableError
 from ruscompile.ir.expr import Array
-from ruscompile.ir.series import Where, set_bits
+from ruscompile.ir.series import Where, placed
 from ruscompile.limits import MAX_WALSH_TERMS
 from ruscompile.methods.states.budget import Budget
 from ruscompile.methods.states.fitting import Rule, TablePiece, fitted, rough_share
@@ -115,16 +115,12 @@ class Drafter:
             for leaf in piece.leaves:
                 assert leaf.series
                 masks, coefficients, miss = leaf.series
-                where = _placed(leaf.where[0], places), _placed(leaf.where[1], places)
+                where = placed(leaf.where[0], places), placed(leaf.where[1], places)
                 for mask, angle in zip(masks.tolist(), coefficients.tolist(), strict=True):
-                    own[where][_placed(mask, places) | sign] += angle
+                    own[where][placed(mask, places) | sign] += angle
                 costs[stage] += leaf.cost - leaf.rule.rate * miss
         phase, *turns = (Stage(place, terms[place], costs[place]) for place in terms)
         return [*turns, phase]
-
-
-def _placed(mask: int, places: Sequence[int]) -> int:
-    return sum(1 << places[bit] for bit in set_bits(mask))
 
 
 def too_rough() -> NotApplicableError:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from ruscompile.errors import NotApplicableError
 from ruscompile.ir import Node, Program, Rotation
 from ruscompile.ir.inputs import offsets
 from ruscompile.ir.scopes import Derived
+from ruscompile.ir.series import picked
 from ruscompile.ir.state import State
 from ruscompile.limits import QUICKLY_LISTED_BITS
 from ruscompile.methods.series.goal_tubes import leading_first
@@ -111,8 +112,8 @@ class _Search:
         parts = [
             Walsh(
                 [result],
-                [(_picked(mask, places), angle) for mask, angle in series.items() if angle],
-                (_picked(fixed | control, places), _picked(value | control, places)),
+                [(picked(mask, places), angle) for mask, angle in series.items() if angle],
+                (picked(fixed | control, places), picked(value | control, places)),
             )
             for (fixed, value), series in stage.terms.items()
             if any(series.values())
@@ -128,7 +129,3 @@ class _Search:
             narrow = Program(cheapest_layout(request, parts, spent), request.error)
             priced.insert(0, (narrow.expr, expected_t(narrow, request.prices, spent=spent)))
         return Picked(self._state.held, places, result, min(priced, key=lambda pair: pair[1])[0])
-
-
-def _picked(mask: int, places: Sequence[int]) -> int:
-    return sum(1 << bit for bit, place in enumerate(places) if mask >> place & 1)

@@ -20,7 +20,14 @@ from ruscompile.ir.cells import Cells
 from ruscompile.ir.expr import Angles, Array, Points, kind
 from ruscompile.ir.inputs import offsets
 from ruscompile.ir.node import ChildRun, Site
-from ruscompile.ir.series import NotPolynomialError, WalshPolynomial, set_bits, walsh_transform
+from ruscompile.ir.series import (
+    NotPolynomialError,
+    WalshPolynomial,
+    picked,
+    placed,
+    set_bits,
+    walsh_transform,
+)
 from ruscompile.ir.steps import Step
 from ruscompile.ir.text import Printer
 from ruscompile.limits import LISTED_BITS, MAX_WALSH_TERMS
@@ -102,9 +109,7 @@ class Walsh(Unmeasured):
         if self.where[0]:
             raise NotPolynomialError
         places = [starts[register] + j for register in self.registers for j in range(register.bits)]
-        return WalshPolynomial(
-            {sum(1 << places[bit] for bit in set_bits(mask)): c for mask, c in self.terms}
-        )
+        return WalshPolynomial({placed(mask, places): c for mask, c in self.terms})
 
     @property
     def work(self) -> int:
@@ -198,7 +203,7 @@ def _table(node: Walsh) -> Array:
     used = _bits_read(node)
     coefficients = np.zeros(1 << len(used))
     for mask, coefficient in node.terms:
-        coefficients[sum((mask >> bit & 1) << at for at, bit in enumerate(used))] = coefficient
+        coefficients[picked(mask, used)] = coefficient
     return walsh_transform(coefficients)
 
 

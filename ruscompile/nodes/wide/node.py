@@ -23,6 +23,7 @@ from ruscompile.ir.series import (
     Where,
     restricted,
     set_bits,
+    submasks,
     walsh_transform,
 )
 from ruscompile.ir.steps import TARGET, Step, gate
@@ -212,9 +213,7 @@ def _parts(node: Wide) -> list[Walsh]:
         packed = np.frombuffer(signs.to_bytes(cells // 8 + 1, "little"), np.uint8)
         is_negative = np.unpackbits(packed, count=cells, bitorder="little")
         tables[mask] += node.unit * 2.0**level * (1.0 - 2.0 * is_negative)
-    by_address = [0]
-    for place in set_bits(node.address):
-        by_address += [mask | 1 << place for mask in by_address]
+    by_address = submasks(node.address)
     values = np.reshape(list(tables.values()), (len(tables), len(by_address), -1))
     if node.address:
         values = np.apply_along_axis(walsh_transform, 1, values) / len(by_address)
