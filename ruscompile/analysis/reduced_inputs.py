@@ -17,13 +17,13 @@ from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
-from ruscompile.functions.tracing.separation import TracedPart
 from ruscompile.functions.tracing.terms import COMPARISONS, Term, TracedFunction
 from ruscompile.functions.user_function import UserFunction
 from ruscompile.ir import Approximate, Expr, Goal, Input, Node, Register, Rotation
 from ruscompile.ir.goals import Options
 from ruscompile.ir.graph import inputs_of, rewrite, walk
 from ruscompile.ir.scopes import Derived, LinearForm, Scope, scopes_in
+from ruscompile.ir.separation import TracedPart
 
 _ROUNDING = 16 * np.finfo(float).eps  # of its largest part: how far a sum of floats may be off
 _EXACT_STEPS = 2**52  # a double holds this many multiples of one power of two exactly

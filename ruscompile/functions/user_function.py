@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 
 from ruscompile.errors import FunctionError, RuscompileError
+from ruscompile.function_names import name_of
 from ruscompile.functions.enclosures.enclosure import Enclosure
 from ruscompile.functions.tracing.checking import faithful_trace
-from ruscompile.functions.tracing.enclosing import enclose
-from ruscompile.functions.tracing.paths import LARGEST_EXPONENT, has_huge_power, trace
-from ruscompile.functions.tracing.separation import separate
+from ruscompile.functions.tracing.enclosing import enclose, has_huge_power
+from ruscompile.functions.tracing.paths import trace
 from ruscompile.functions.tracing.terms import TracedFunction
 from ruscompile.functions.values.arguments import Columns, Domain, chosen
-from ruscompile.functions.values.frozen import FEW_POINTS, Kept, Values
-from ruscompile.functions.values.naming import name_of
+from ruscompile.functions.values.frozen import FEW_POINTS, Values
+from ruscompile.functions.values.keeping import Kept
 from ruscompile.limits import LISTED_BITS
 
-_EXAMPLES = 48  # real inputs, at which every shortcut must agree with f
+_LARGEST_EXPONENT = 1 << 16  # such a power of a small integer takes about a millisecond
 
 
 class UserFunction:
@@ -40,7 +40,7 @@ class UserFunction:
                 f"approximate(np.sin, x), not {reprlib.repr(f)}. For an array of angles, use "
                 "table(values, register)"
             )
-        self._given, self.name, self._domain = f, name_of(f), domain
+        self._given, self.name, self.domain = f, name_of(f), domain
         self._waiting: Kept | None = None
         try:
             self._freeze(function)
@@ -48,25 +48,25 @@ class UserFunction:
             self._waiting = Kept(function, self.name)
 
     def _freeze(self, function: Any) -> None:
-        arguments, examples = self._domain.arguments, self._domain.examples(_EXAMPLES)
-        values = Values(function, self.name, self._domain, examples)
+        values, arguments = Values(function, self.name, self.domain), self.domain.arguments
         # Some calls come first, so that whatever f sets up on first use is there to be traced. They
         # take no large int, since only the trace shows whether Python could raise 2 to that.
-        sizes = sum(abs(c) * a.is_whole for a, c in zip(arguments, examples, strict=True))
-        values.now(chosen(examples, np.flatnonzero(sizes <= LARGEST_EXPONENT)))
-        found = trace(values.reader, function, arguments)
-        if found and has_huge_power(found.function, arguments):
-            values.reader.largest_int = LARGEST_EXPONENT
+        sizes = sum(abs(c) * a.is_whole for a, c in zip(arguments, values.examples, strict=True))
+        values.now(chosen(values.examples, np.flatnonzero(sizes <= _LARGEST_EXPONENT)))
+        paths = trace(function, values.reader, "")
+        if paths and has_huge_power(paths.function, arguments, _LARGEST_EXPONENT):
+            values.reader.largest_int = _LARGEST_EXPONENT
         try:
-            values.reader.values(function, chosen(examples, np.isnan(values.now(examples))))
+            values.now(values.examples, may_fail=False)
         except FunctionError as failure:
             if isinstance(failure.__cause__, NameError):
                 raise
         values.list_if_few()
-        self._trace = faithful_trace(found, values) if found else None
-        # The checks may have filled a cache on a rare path, so a second trace can do better.
-        if found and not self._trace and (found := trace(values.reader, function, arguments)):
-            self._trace = faithful_trace(found, values)
+        self._trace = faithful_trace(paths, values) if paths else None
+        # The checks may have filled a cache on a rare path, so even the same copy can do better.
+        for package in [""] * bool(paths) + values.reader.scout.fallbacks:
+            if not self._trace and (paths := trace(function, values.reader, package)):
+                self._trace = faithful_trace(paths, values)
         values.freeze(is_traced=self._trace is not None)
         self._frozen = values
 
@@ -88,21 +88,27 @@ class UserFunction:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """What was frozen cannot be pickled, so f is frozen anew and held to the old values."""
-        points = self._values.listed or self._values.examples
-        return type(self), (self._given, self._domain), (points, self._values.known.get(points))
+        values = self._values
+        points = next(self.domain.every_point()) if values.has_table else values.examples
+        return type(self), (self._given, self.domain), (points, values.known.find(points))
 
     def __setstate__(self, state: tuple[Columns, Any]) -> None:
         values = self._values
-        values.refusal = values.refusal or values.difference(*state, values.now(state[0]))
+        values.refusal = values.refusal or values.change(values.function, state)
 
     @property
     def plain(self) -> Callable[..., Any]:
         """A callable that may take complex numbers. What it gives is only a guess at f."""
-        return self._values.reader.scout.copy
+        return self._values.reader.scout.function
+
+    @property
+    def examples(self) -> Columns:
+        """Some real inputs, at each of which f has a value."""
+        return self._values.examples
 
     @property
     def has_few_points(self) -> bool:
-        return math.prod(argument.count for argument in self._domain.arguments) <= FEW_POINTS
+        return math.prod(argument.count for argument in self.domain.arguments) <= FEW_POINTS
 
     def can_list(self, points: float) -> bool:
         """Whether f is quick enough to be evaluated at so many points."""
@@ -110,7 +116,7 @@ class UserFunction:
 
     def takes_arrays(self) -> bool:
         """Whether millions of points are within reach, or at least meant to be by f's author."""
-        values, size = self._values, self._domain.size
+        values, size = self._values, self.domain.size
         is_listable = size <= 1 << LISTED_BITS and self.can_list(size)
         return self._trace is not None or values.takes_arrays or is_listable
 
@@ -120,18 +126,12 @@ class UserFunction:
         if self._values.refusal:
             raise FunctionError(self._values.refusal)
 
-    def summands(self) -> list[tuple[list[int], Callable[..., Any]]]:
-        """If f is a sum of functions of separate arguments: those arguments, and each function."""
-        if self.trace is None:
-            return []
-        return separate(self.trace, self._domain.arguments, self, self._values.examples)
-
     def __call__(self, *angles: Any) -> Any:
         if any(isinstance(angle, Enclosure) for angle in angles):
             return enclose(self.trace, angles)
         arrays = np.broadcast_arrays(*(np.asarray(angle, dtype=float) for angle in angles))
         columns, values = [array.ravel() for array in arrays], self._values
-        sources = [values.known.get, self._traced if self._trace else values.at_once, values.later]
+        sources = [values.known.find, self._traced if self._trace else values.at_once, values.later]
         first, *others = sources if values.has_table else sources[1:]
         found = first(columns)
         for source in others:
@@ -142,7 +142,7 @@ class UserFunction:
     def _traced(self, columns: Columns) -> Any:
         assert self._trace
         found = self._trace(*columns)
-        for argument, column in zip(self._domain.arguments, columns, strict=True):
+        for argument, column in zip(self.domain.arguments, columns, strict=True):
             found[~argument.allows(column)] = np.nan
         return found
 
@@ -173,4 +173,6 @@ def _lambdify(expression: Any, names: list[str]) -> Callable[..., Any]:
                 f"the symbols {', '.join(sorted(named))} do not match the inputs "
                 f"{', '.join(names)}: name them alike, or give a sympy.Lambda"
             )
+    # sympy would print a float with 15 digits, which can move a step to another input.
+    expression = expression.xreplace({c: sympy.Float(c, 17) for c in expression.atoms(sympy.Float)})
     return sympy.lambdify(symbols, expression, ["scipy", "numpy"], dummify=True)

@@ -32,6 +32,23 @@ _FEW_BITS = 12
 # A search among its values then finds a far shorter series than its coefficients would give.
 _NARROW_REGISTER = 6
 _CARRYING_UPWARD = {np.add, np.subtract, np.multiply, np.negative, np.square}
+_LINEAR = {np.add, np.subtract, np.negative, np.positive, "defined"}
+
+
+def degree_of(trace: TracedFunction, arguments: Sequence[float]) -> float:
+    """Its degree as a polynomial in some variables, given the arguments', or else infinity."""
+    found: dict[Term, float] = {}
+    for term in trace.order:
+        own = [found[arg] for arg in term.args]
+        if term.op == "argument":
+            found[term] = arguments[term.value]
+        elif term.op is np.multiply or (term.op is np.divide and not own[1]):
+            found[term] = sum(own)
+        elif term.op in _LINEAR or (term.op == "where" and not own[0]):
+            found[term] = max(own)
+        else:
+            found[term] = np.inf if any(own) else 0
+    return found[trace.root]
 
 
 class ExactSeries:
@@ -75,13 +92,6 @@ class ExactSeries:
             # Where one of the others has no value, f takes another path, so each needs a series.
             value, *_ = map(self._of, args)
             return value
-        if (
-            op is np.add
-            and args[0] in self._digits
-            and args[1].op == "constant"
-            and not args[1].value
-        ):
-            self._digits[term] = self._digits[args[0]]  # `int` is traced as adding 0
         if op in ARITHMETIC:
             return ARITHMETIC[op](*map(self._of, args))
         if op == "where" and args[0].kind is bool and not is_few:

@@ -13,11 +13,12 @@ import numpy as np
 from ruscompile import checks
 from ruscompile.errors import RuscompileError
 from ruscompile.functions.user_function import UserFunction
-from ruscompile.ir.exact_series import ExactSeries
+from ruscompile.ir.exact_series import ExactSeries, degree_of
 from ruscompile.ir.expr import Angles, Points, with_fields
 from ruscompile.ir.goal_arguments import domain_of
 from ruscompile.ir.node import ChildRun, Node, Site, Unmeasured
 from ruscompile.ir.rotation import Operand, as_node, as_nodes
+from ruscompile.ir.separation import separate
 from ruscompile.ir.series import WalshPolynomial
 from ruscompile.ir.steps import Step
 from ruscompile.ir.text import Printer, factor
@@ -100,7 +101,7 @@ class Goal(Placeholder):
 
     def summands(self) -> list[Node]:
         """Goals that add up to this one, and of which no two take the same argument."""
-        parts = self.function.summands() if isinstance(self.function, UserFunction) else []
+        parts = separate(self.function) if isinstance(self.function, UserFunction) else []
         return [
             self.replace(args=tuple(self.args[index] for index in used), function=function)
             for used, function in parts
@@ -123,7 +124,7 @@ class Goal(Placeholder):
     def degree(self, found: Angles) -> float:
         degrees = [found[arg] for arg in self.args]
         if any(degrees) and isinstance(self.function, UserFunction) and self.function.trace:
-            return self.function.trace.degree(degrees)
+            return degree_of(self.function.trace, degrees)
         return super().degree(found)
 
 

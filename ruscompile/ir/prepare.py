@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ruscompile.errors import FunctionError, RuscompileError
+from ruscompile.function_names import name_of
 from ruscompile.functions.user_function import UserFunction, as_callable
-from ruscompile.functions.values.naming import name_of
 from ruscompile.ir.arrays import check_registers, checked_array
 from ruscompile.ir.expr import Array, with_fields
 from ruscompile.ir.goal_arguments import domain_of

@@ -14,7 +14,7 @@ import numpy as np
 
 from ruscompile import checks
 from ruscompile.errors import RuscompileError
-from ruscompile.functions.enclosures.enclosure import Drift, Enclosure
+from ruscompile.functions.enclosures.enclosure import Enclosure
 from ruscompile.ir import Loop, Node, Rotation
 from ruscompile.ir.expr import Angles, kind
 from ruscompile.ir.node import ChildRun, Site, first_fresh
@@ -122,15 +122,18 @@ def first_half(
 
     `layers` holds (cos s, -i sin s) for each W(s), and `turns` holds exp(-iα) for each K(α).
     """
-    layers, drift = iter(layers), Drift()
+    layers, drift = iter(layers), 0.0
     up, down = next(layers)
     yield up, down
     for (cos, sin), turn in zip(layers, turns, strict=False):
         up, down = turn * up, turn.conjugate() * down
         up, down = cos * up + sin * down, sin * up + cos * down
         if isinstance(up, Enclosure):
-            up, down = drift.set_aside(up, down)
-            yield drift.put_back(up, down)
+            # Bounds on single amplitudes would grow by up to √2 at every layer. The length of the
+            # error vector does not grow at all, so it is set aside here and put back at the end.
+            drift = drift + np.sqrt(up.rest**2 + down.rest**2)
+            up, down = (Enclosure(part.basis, part.polynomial, part.bits) for part in (up, down))
+            yield up.widened(drift), down.widened(drift)
         else:
             yield up, down
 

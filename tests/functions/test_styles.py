@@ -2,7 +2,6 @@
 
 import cmath
 import enum
-import itertools
 import math
 import sys
 import threading
@@ -17,7 +16,7 @@ from function_styles import SETTINGS, STYLES, written
 import ruscompile as rc
 from ruscompile.analysis.angle_proof import check_angle
 
-UNTRACED = {"a registry of subclasses", "a cached f", "a memo of its own", "eval"}
+UNTRACED = {"a registry of subclasses", "a cached f", "a memo of its own"}
 UNTRACED |= {"identity by operator", "a warning as an error"}
 UNTRACED |= {"arrays with a new axis", "a list from an array"}
 
@@ -160,9 +159,9 @@ def test_an_exception_at_one_input_among_billions_is_kept(risk):
 
 
 def test_points_that_no_input_gives_are_not_listed():
-    a, b, calls = rc.Register("a", 9), rc.Register("b", 8), itertools.count()
-    rc.approximate(lambda u, v: 0 * next(calls) + len(f"{u}{v}") / 9, a, a + b)
-    assert next(calls) < 2**17
+    a, b, calls = rc.Register("a", 9), rc.Register("b", 8), set()
+    rc.approximate(lambda u, v: calls.add(v - u) or len(f"{u}{v}") / 9, a, a + b)
+    assert calls == set(range(2**8))
 
 
 def test_threads_leave_no_warning_filter_behind():

@@ -252,21 +252,3 @@ def added(first: Any, second: Any) -> Any:
 
 def scaled(rows: Any, factor: Any) -> Any:
     return None if rows is None else rows * factor
-
-
-class Drift:
-    """The uncertainty of a state vector along a product of unitaries.
-
-    Bounds on single amplitudes would grow by up to √2 at every factor. The length of the error
-    vector does not grow at all, so it is set aside at each step and put back at the end.
-    """
-
-    def __init__(self) -> None:
-        self._length: Any = 0.0
-
-    def set_aside(self, *state: Enclosure) -> tuple[Any, ...]:
-        self._length = self._length + np.sqrt(sum(part.rest**2 for part in state))
-        return tuple(Enclosure(part.basis, part.polynomial, part.bits) for part in state)
-
-    def put_back(self, up: Enclosure, down: Enclosure) -> tuple[Any, Any]:
-        return up.widened(self._length), down.widened(self._length)

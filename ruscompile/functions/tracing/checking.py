@@ -18,6 +18,7 @@ from ruscompile.functions.tracing.paths import Paths
 from ruscompile.functions.tracing.terms import Term, TracedFunction, at_points
 from ruscompile.functions.values.arguments import Argument, Columns, chosen
 from ruscompile.functions.values.frozen import Values
+from ruscompile.functions.values.routes import covers
 
 _FIRST_CUTS, _CUTS = 9, 4  # halvings in the first round, and in each later one
 _PLACES = 2.0**40  # on an argument that has no steps of its own
@@ -38,8 +39,8 @@ def faithful_trace(paths: Paths, values: Values) -> TracedFunction | None:
     try:
         if not (np.isfinite(function(*values.examples)).any() and is_right(values.examples)):
             return None
-        if values.listed:
-            return function if is_right(values.listed) else None
+        if values.has_table:
+            return function if all(map(is_right, values.domain.every_point())) else None
         with np.errstate(all="ignore"):
             on_paths, others = _telling_points(paths, values.domain.arguments, values.examples)
         on_paths = chosen(on_paths, np.isfinite(function(*on_paths)))
@@ -52,7 +53,7 @@ def faithful_trace(paths: Paths, values: Values) -> TracedFunction | None:
     ways = _answers([*paths.forks], on_paths)
     watched = {*range(len(ways))[:_ALWAYS_WATCHED], *map(ways.index, set(ways))}
     routes = values.reader.routes(values.function, chosen(on_paths, sorted(watched)))
-    return function if paths.covers(routes) else None
+    return function if covers(paths.routes, routes) else None
 
 
 def _telling_points(

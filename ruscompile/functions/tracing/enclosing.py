@@ -54,6 +54,18 @@ def ranges(arguments: Sequence[Argument]) -> Callable[[Term], tuple[float, float
     return lambda term: (found[term].low.item(), found[term].high.item())
 
 
+def has_huge_power(function: TracedFunction, arguments: Sequence[Argument], exponent: int) -> bool:
+    """Whether the function may raise an integer to a higher power than that."""
+    range_of = ranges(arguments)
+    return any(
+        term.op in (np.power, np.left_shift)
+        and all(arg.kind is int for arg in term.args)
+        and (term.op is np.left_shift or max(map(abs, range_of(term.args[0]))) > 1)
+        and range_of(term.args[1])[1] > exponent
+        for term in function.order
+    )
+
+
 def _or_unknown(inputs: list[Enclosure], term: Term, args: list[Enclosure]) -> Enclosure:
     try:
         return _enclosed(inputs, term, args)

@@ -1,77 +1,77 @@
-"""Versions of `math`, the builtins and NumPy's helpers that can take a Symbol.
+"""A private copy of f in which `math`, the builtins and tables of numbers can take a Symbol.
 
-They replace the real ones in a private copy of the user's function. No module is ever patched.
+No module is ever patched, and no Symbol is left in anything that belongs to the user.
 """
 
 from __future__ import annotations
 
-import cmath
 import functools
 import math
-import operator
 import sys
 import types
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy
 
-from ruscompile.functions.tracing.bit_stand_ins import BinaryText, ByteCount
-from ruscompile.functions.tracing.complex_symbols import ComplexSymbol
-from ruscompile.functions.tracing.container_stand_ins import indexable
-from ruscompile.functions.tracing.numpy_stand_ins import (
-    Reducing,
-    as_array,
-    on_symbols,
-    polyval,
-    recorder_of,
-    select,
-    vectorized,
-)
+from ruscompile.functions.tracing.rules import RULES, of_vectorized, polyval, recorder_of
 from ruscompile.functions.tracing.symbols import Symbol
+from ruscompile.functions.tracing.terms import give_up
+from ruscompile.functions.values.copying import package_of
+from ruscompile.functions.values.sealing import SealedCopy, StandIn
 
-_SAME_IN_NUMPY = (
-    "sin cos tan sinh cosh tanh asin acos atan atan2 asinh acosh atanh exp exp2 expm1 log log2 "
-    "log10 log1p pow sqrt cbrt fabs hypot fmod copysign degrees radians isnan isinf isfinite"
-)
 _WITH_STAND_INS = {"math", "cmath", "operator", "builtins", "numpy", "scipy"}
-_IN_SCIPY = {"erf": "erf", "erfc": "erfc", "gamma": "gamma", "lgamma": "gammaln"}
+_SMALLEST_TABLE = 9  # a shorter sequence is indexed by one path for each entry
+_MOST_KEYS = 48  # of a set or a dict that is searched one key at a time
 
 
-def stand_in(value: Any, copy_of: Callable[[Any], Any] = lambda part: part) -> Any:
-    """What replaces `value` in the copy that is traced, or else `value` itself."""
-    if isinstance(value, np.vectorize) and not (value.excluded or value.signature):
-        return vectorized(copy_of(value.pyfunc), value.otypes)
-    if isinstance(value, types.ModuleType) and value.__name__.split(".")[0] in _WITH_STAND_INS:
-        return _Library(value)
-    if isinstance(value, types.CodeType):  # which holds the set of a test like `k in {5, 77}`
-        constants = [c if type(c) is tuple else stand_in(c) for c in value.co_consts]
-        return value.replace(co_consts=tuple(constants))
-    if isinstance(value, np.poly1d):
-        return functools.partial(polyval, value.coeffs)
-    if type(value) is types.MethodType and (owner := _as_normal(value.__self__)):
-        return getattr(owner, value.__name__, value)
-    if type(value) in (set, frozenset, dict, list, tuple, np.ndarray):
-        return indexable(value, copy_of)
-    return _as_normal(value) or _replacements().get(id(value), value)
+class TraceableCopy(SealedCopy):
+    def _new(self, value: Any) -> Any:
+        kind: Any = type(value)
+        if id(value) in _STAND_INS:
+            return _STAND_INS[id(value)]
+        if kind is types.ModuleType and package_of(value) in _WITH_STAND_INS:
+            return _Shared(value, copy_of=self.of)
+        if kind is types.CodeType:  # which holds the set of a test like `k in {5, 77}`
+            constants = [self.of(c) if type(c) in (kind, frozenset) else c for c in value.co_consts]
+            return value.replace(co_consts=tuple(constants))
+        if kind is np.vectorize and not (value.excluded or value.signature):
+            return _vectorized(self.of(value.pyfunc), value.otypes)
+        if kind is np.poly1d:
+            return _Shared(value, functools.partial(polyval, value.coeffs), self.of)
+        if kind is types.BuiltinMethodType and type(value.__self__) is np.ufunc:
+            # sympy's generated code reduces tuples of Symbols.
+            rule = functools.partial(functools.reduce, value.__self__)
+            return _Shared(value, rule) if value.__name__ == "reduce" else value
+        normal = getattr(sys.modules.get("scipy.stats"), "norm", None)
+        if kind is type(normal):
+            return _Normal()
+        if kind.__name__ == "rv_continuous_frozen" and type(value.dist) is type(normal):
+            return _Normal(float(value.mean()), float(value.std()))
+        if kind is np.ndarray and value.ndim == 1 and value.dtype in (np.float64, np.int64):
+            return value.copy().view(_taking_symbols(kind))
+        is_table = kind in (list, tuple) and len(value) >= _SMALLEST_TABLE
+        has_keys = kind in (set, frozenset, dict) and 0 < len(value) <= _MOST_KEYS
+        if (is_table or has_keys) and {*map(type, value)} <= {int, float}:
+            return _taking_symbols(kind)(map(self.of, [*value.items()]) if kind is dict else value)
+        return super()._new(value)
 
 
-class _Library:
-    def __init__(self, module: types.ModuleType) -> None:
-        self._module = module
+class _Shared:
+    """A library's module or function. A call that holds a Symbol goes to `rule`."""
+
+    def __init__(self, real: Any, rule: Any = None, copy_of: Any = lambda member: member) -> None:
+        self._real, self._rule, self._copy_of = real, rule, copy_of
 
     def __getattr__(self, name: str) -> Any:
-        return stand_in(getattr(self._module, name))
+        return self._copy_of(getattr(self._real, name))
+
+    def __call__(self, *args: Any, **options: Any) -> Any:
+        return (self._rule if recorder_of(*args) else self._real)(*args, **options)
 
 
-def _as_normal(value: Any) -> _Normal | None:
-    normal = getattr(sys.modules.get("scipy.stats"), "norm", None)
-    if type(value).__name__ == "rv_continuous_frozen" and type(value.dist) is type(normal):
-        return _Normal(float(value.mean()), float(value.std()))
-    return _Normal() if normal is not None and value is normal else None
-
-
-class _Normal:
+class _Normal(StandIn):
     """`scipy.stats.norm`, which option prices are written with."""
 
     def __init__(self, loc: Any = 0.0, scale: Any = 1.0) -> None:
@@ -80,115 +80,77 @@ class _Normal:
     def __call__(self, loc: Any = 0.0, scale: Any = 1.0) -> _Normal:
         return _Normal(loc, scale)
 
-    def _standard(self, x: Any, loc: Any, scale: Any) -> Any:
+    def _standard(self, x: Any, loc: Any = 0.0, scale: Any = 1.0) -> Any:
         return ((x - loc) / scale - self._loc) / self._scale
 
-    def cdf(self, x: Any, loc: Any = 0.0, scale: Any = 1.0) -> Any:
-        return _special("ndtr")(self._standard(x, loc, scale))
+    def cdf(self, *args: Any, **options: Any) -> Any:
+        return scipy.special.ndtr(self._standard(*args, **options))
 
-    def sf(self, x: Any, loc: Any = 0.0, scale: Any = 1.0) -> Any:
-        return _special("ndtr")(-self._standard(x, loc, scale))
+    def sf(self, *args: Any, **options: Any) -> Any:
+        return scipy.special.ndtr(-self._standard(*args, **options))
 
     def pdf(self, x: Any, loc: Any = 0.0, scale: Any = 1.0) -> Any:
         bell = np.exp(-(self._standard(x, loc, scale) ** 2) / 2)
         return bell / math.sqrt(2 * math.pi) / scale / self._scale
 
 
-def _special(name: str) -> Any:
-    from scipy import special
+@functools.cache
+def _taking_symbols(base: Any) -> Any:
+    """A subclass of a container of numbers, which a Symbol can index or be looked up in."""
+    is_table = base in (list, tuple, np.ndarray)
 
-    return getattr(special, name)
+    def ask(self: Any, name: str, key: Any, *others: Any) -> Any:
+        if type(key) is Symbol and is_table:
+            return _entry(self, key)
+        if type(key) is Symbol:  # it has no hash, so each key is tried, on a path of its own
+            key = next((one for one in self if key == one), math.nan)
+        return getattr(base, name)(self, key, *others)
 
-
-def _math_function(name: str) -> Callable[..., Any]:
-    def traced(*args: Any) -> Symbol:
-        if name == "log" and len(args) == 2:
-            log = _math_function("log")
-            return log(args[0]) / log(args[1])
-        recorder = recorder_of(*args)
-        op = _special(_IN_SCIPY[name]) if name in _IN_SCIPY else getattr(np, name)
-        if len(args) != op.nin:
-            recorder.give_up()
-        found = recorder.apply(op, *(_to_float(recorder.symbol(arg)) for arg in args)).term
-        if found.kind is bool:
-            return Symbol(recorder, found)
-        rough = recorder.term(op, found.args, float, rough=name not in ("sqrt", "fabs"))
-        recorder.may_raise.append(rough)
-        # `math` raises an exception where NumPy gives an infinity.
-        return Symbol(recorder, recorder.term("defined", [rough, rough], float))
-
-    return on_symbols(getattr(math, name), traced)
+    names = {"__getitem__"} if is_table else {"__contains__", "__getitem__", "get"} & {*vars(base)}
+    return type("Numbers", (base,), {name: functools.partialmethod(ask, name) for name in names})
 
 
-def _complex_exp(z: Any) -> Any:
-    if type(z) is not ComplexSymbol:
-        return cmath.exp(z)
-    return _math_function("exp")(z.real) * np.exp(1j * z.imag)  # which overflows as `cmath` does
+def _entry(table: Any, index: Symbol) -> Symbol:
+    entries = np.asarray(table)
+    is_whole = entries.dtype.kind == "i"
+    if index.term.kind is not int or (is_whole and np.abs(entries).max() > 2**53):
+        give_up()
+    of = entries.dtype.type if isinstance(table, np.ndarray) else int if is_whole else float
+    entry = index.recorder.new("lookup", [index.term], of, entries * 1.0)
+    index.recorder.may_raise.append(entry.term)
+    return entry
 
 
-def _to_float(value: Symbol) -> Symbol:
-    return Symbol(value.recorder, value.astype(float).term)
+def _vectorized(function: Any, otypes: Any = None) -> _Shared:
+    return _Shared(
+        np.vectorize(function, otypes), functools.partial(of_vectorized, function, otypes)
+    )
 
 
-def _number_type(real: Any, convert: Callable[[Symbol], Symbol]) -> Any:
-    """A callable for `real`, which also serves in `isinstance` and as a NumPy dtype."""
+def _for_class(real: Any, call: Callable[..., Any]) -> Any:
+    """`call` in place of the class `real`. It also serves in `isinstance` and as a NumPy dtype."""
 
     class Kind(type):
         def __instancecheck__(cls, value: Any) -> bool:
             return isinstance(value, real)
 
         def __call__(cls, *args: Any) -> Any:
-            return convert(*args) if args and type(args[0]) is Symbol else real(*args)
+            return call(real, *args)
 
     return Kind(real.__name__, (), {"dtype": np.dtype(real)})
 
 
-def _extreme(real: Any, wins: Callable[[Any, Any], Any], ufunc: Any) -> Callable[..., Any]:
-    def traced(*args: Any, **options: Any) -> Any:
-        recorder = recorder_of(*args)
-        if options or recorder is None:
-            return real(*args, **options)
-        symbols = [recorder.symbol(value) for value in (args if len(args) > 1 else args[0])]
-        if any(symbol.term.kind is bool for symbol in symbols):
-            return functools.reduce(lambda a, b: b if wins(b, a) else a, symbols)
-        return functools.reduce(lambda a, b: recorder.apply(ufunc, a, b), symbols)
-
-    return traced
+def _converted(real: Any, *args: Any) -> Any:
+    return args[0].cast(real) if [*map(type, args)] == [Symbol] else real(*args)
 
 
-@functools.cache
-def _replacements() -> dict[int, Any]:
-    numbers = {
-        float: _number_type(float, _to_float),
-        int: _number_type(int, lambda x: x.whole(np.trunc)),
-        np.float64: _number_type(np.float64, lambda x: x.astype(float)),
-    }
-    table: dict[Any, Any] = {
-        **numbers,
-        type: lambda x: numbers.get(x.__class__, x.__class__),
-        hasattr: lambda x, name: hasattr(x.__class__() if type(x) is Symbol else x, name),
-        max: _extreme(max, lambda a, b: a > b, np.maximum),
-        min: _extreme(min, lambda a, b: a < b, np.minimum),
-        print: lambda *_, **__: None,
-        np.vectorize: vectorized,
-        np.select: on_symbols(np.select, select),
-        math.isclose: lambda a, b, rel_tol=1e-9, abs_tol=0.0: (
-            abs(a - b) <= table[max](rel_tol * abs(a), rel_tol * abs(b), abs_tol)
-        ),
-        bin: on_symbols(bin, BinaryText),
-        np.bitwise_count: on_symbols(np.bitwise_count, ByteCount),
-        cmath.exp: _complex_exp,
-        math.fsum: lambda values: sum(values, 0.0),
-    }
-    for of_identity in (id, operator.is_, operator.is_not):
-        table[of_identity] = on_symbols(of_identity, lambda *args: recorder_of(*args).give_up())
-    for name in (*_SAME_IN_NUMPY.split(), *_IN_SCIPY):
-        table[getattr(math, name)] = _math_function(name)
-    for name in ("floor", "ceil", "trunc"):
-        whole = functools.partial(Symbol.whole, rounding=getattr(np, name))
-        table[getattr(math, name)] = on_symbols(getattr(math, name), whole)
-    for convert in (np.asarray, np.array, np.asanyarray, np.atleast_1d):
-        table[convert] = on_symbols(convert, as_array)
-    for ufunc in (np.logical_and, np.logical_or, np.maximum, np.minimum):
-        table[ufunc] = Reducing(ufunc)
-    return {id(real): replacement for real, replacement in table.items()}
+_NUMBERS = {real: _for_class(real, _converted) for real in (float, int, np.float64)}
+_REPLACED: dict[Any, Any] = {
+    **{real: _Shared(real, rule) for real, rule in RULES.items()},
+    **_NUMBERS,
+    type: _for_class(type, lambda _, x: _NUMBERS.get(x.__class__, x.__class__)),
+    print: lambda *_, **__: None,
+    math.fsum: lambda values: sum(values, 0.0),
+    np.vectorize: _vectorized,
+}
+_STAND_INS = {id(real): stand_in for real, stand_in in _REPLACED.items()}  # not all can be hashed

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -13,14 +13,21 @@ from ruscompile.functions.enclosures.enclosure import EXACT_INTEGERS
 from ruscompile.functions.enclosures.step_rules import Table
 
 COMPARISONS = {np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal}
-BITWISE = {np.bitwise_and, np.bitwise_or, np.bitwise_xor, np.left_shift, np.right_shift}
+_BITWISE = {np.bitwise_and, np.bitwise_or, np.bitwise_xor, np.left_shift, np.right_shift}
 _ROUNDINGS = {np.floor: 0.0, np.ceil: 0.0, np.trunc: 0.0, np.rint: 0.5}  # and where each jumps
 # Any other ufunc might swallow a NaN, as np.fmax does, and with it the need to ask f.
 _KEEPING_NAN = {np.add, np.subtract, np.multiply, np.divide, np.negative, np.exp, np.sin, np.cos}
-_LINEAR = {np.add, np.subtract, np.negative, np.positive, "defined"}
 _CHUNK = 1 << 15  # all terms are kept, and this many points keep them in the CPU's cache
 _VALUES_IN_MEMORY = 1 << 25
 _LAST_DIGITS = 1e-14  # how far `math` and NumPy may differ, as a share of the value
+
+
+class Untraceable(BaseException):
+    """The function needs a real number. It is no Exception, so that f is unlikely to catch it."""
+
+
+def give_up(*_: Any, **__: Any) -> NoReturn:
+    raise Untraceable
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,21 +68,6 @@ class TracedFunction:
     def order(self) -> list[Term]:
         """Every term once, arguments before their users."""
         return in_order(self.root)
-
-    def degree(self, arguments: Sequence[float]) -> float:
-        """Its degree as a polynomial in some variables, given the arguments', or else infinity."""
-        found: dict[Term, float] = {}
-        for term in self.order:
-            own = [found[arg] for arg in term.args]
-            if term.op == "argument":
-                found[term] = arguments[term.value]
-            elif term.op is np.multiply or (term.op is np.divide and not own[1]):
-                found[term] = sum(own)
-            elif term.op in _LINEAR or (term.op == "where" and not own[0]):
-                found[term] = max(own)
-            else:
-                found[term] = np.inf if any(own) else 0
-        return found[self.root]
 
     def __call__(self, *columns: Any) -> Any:
         """The values at flat float arrays of arguments, with NaN where f itself must be asked."""
@@ -149,7 +141,7 @@ def _of_integers(op: Any, args: list[Any], rough: list[Any]) -> Any:
     unknown = _any_nan(rough)
     if op in (np.left_shift, np.right_shift, np.power):
         unknown = unknown | (rough[1] < 0)
-    if op in BITWISE:
+    if op in _BITWISE:
         size = np.abs(rough[0]) * np.exp2(rough[1]) if op is np.left_shift else 0 * rough[0]
     else:
         size = np.asarray(op(*rough), dtype=float)
@@ -157,7 +149,7 @@ def _of_integers(op: Any, args: list[Any], rough: list[Any]) -> Any:
     is_huge = any(arg.dtype == object for arg in args) or any(
         (np.abs(part) >= EXACT_INTEGERS).any() for part in (size, *rough)
     )
-    if not is_huge and op not in BITWISE:
+    if not is_huge and op not in _BITWISE:
         return _unless(unknown, np.rint(size) if op is np.power else size)
     safe = [np.where(unknown, 1, arg) for arg in args]
     if not is_huge:

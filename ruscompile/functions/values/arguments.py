@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ruscompile.limits import LISTED_AT_ONCE, LISTED_BITS
+
 Columns = list[Any]  # some points, as one flat array of floats for each argument
+Function = Callable[..., Any]
 
 
 @dataclass(frozen=True)
@@ -46,16 +49,28 @@ class Domain:
     examples: Callable[[int], Columns]
 
     @property
-    def size(self) -> float:
-        """How many points `every_point` gives."""
-        return min(self.inputs, math.prod(a.places for a in self.arguments) or math.inf)
+    def grid(self) -> int:
+        """The points on the arguments' steps. If those depend on one another, not all are taken."""
+        return math.prod(argument.places for argument in self.arguments)
 
-    def every_point(self) -> Columns:
-        """These may include some that no input gives, where arguments depend on one another."""
-        if self.size == self.inputs:
-            return self.examples(int(self.inputs))
-        axes = [a.low + np.arange(a.places) * a.step for a in self.arguments]
-        return [mesh.ravel() for mesh in np.meshgrid(*axes, indexing="ij")]
+    @property
+    def size(self) -> float:
+        """How many points it takes to list a function."""
+        return min(self.inputs, self.grid or math.inf)
+
+    @property
+    def is_listable(self) -> bool:
+        return self.size <= LISTED_AT_ONCE or self.size == self.grid <= 1 << LISTED_BITS
+
+    def every_point(self) -> Iterator[Columns]:
+        """In batches, if it `is_listable`."""
+        if self.size == self.inputs <= LISTED_AT_ONCE:
+            yield self.examples(int(self.inputs))
+            return
+        for start in range(0, self.grid, LISTED_AT_ONCE):
+            places = np.arange(start, min(start + LISTED_AT_ONCE, self.grid))
+            steps = np.unravel_index(places, [argument.places for argument in self.arguments])
+            yield [a.low + n * a.step for a, n in zip(self.arguments, steps, strict=True)]
 
 
 def chosen(columns: Columns, where: Any) -> Columns:

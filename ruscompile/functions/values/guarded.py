@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ruscompile.functions.enclosures.enclosure import EXACT_INTEGERS
+from ruscompile.functions.values.arguments import Columns, Domain, Function
 
 _ARITHMETIC = {
     *(np.add, np.subtract, np.multiply, np.divide, np.floor_divide, np.remainder, np.power),
@@ -30,7 +31,8 @@ class Guard:
         self.is_exact = is_exact  # integers that would overflow become Python's own
         self.loses_digits = self.mixes_points = False
         self.may_cut = False  # NumPy gave an int where a float would give a fraction
-        self.counts_a_negation = False  # `~` of a comparison was used as a number, or in an `if`
+        self.negates = False  # `~` was applied to a comparison
+        self.counts_a_negation = False  # and the result was used as a number, or in an `if`
 
     @property
     def is_sound(self) -> bool:
@@ -42,6 +44,23 @@ class Guard:
         array = np.array(values).view(GuardedArray)
         array.guard, array.is_plain = self, True
         return array
+
+
+def on_arrays(function: Function, domain: Domain, columns: Columns) -> tuple[Any, Guard]:
+    """The values at all the points by one call, or None if the function takes no arrays."""
+    guard = Guard(len(columns[0]))
+    arrays = [
+        guard.watch(c.astype(np.int64) if a.is_whole and (c == np.rint(c)).all() else c)
+        for a, c in zip(domain.arguments, columns, strict=True)
+    ]
+    try:
+        with np.errstate(all="ignore"):
+            result = np.asarray(function(*arrays))
+    except Exception:
+        return None, guard
+    if result.shape != columns[0].shape or result.dtype.kind not in "biufc":
+        return None, guard
+    return np.where(result.imag == 0, result.real, np.nan).astype(float), guard
 
 
 class GuardedArray(np.ndarray):
@@ -85,9 +104,8 @@ class GuardedArray(np.ndarray):
             return result
         wrapped = np.asarray(result).view(GuardedArray)
         wrapped.guard, wrapped.is_plain = guard, is_plain
-        wrapped.is_negation = (
-            is_plain and _kind(result) == "b" and (ufunc is np.invert or is_negation)
-        )
+        if is_plain and _kind(result) == "b" and (ufunc is np.invert or is_negation):
+            guard.negates = wrapped.is_negation = True
         return wrapped
 
     def __bool__(self) -> bool:

@@ -9,24 +9,25 @@ from __future__ import annotations
 
 import cmath
 import contextlib
-import functools
 import inspect
 import math
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from ruscompile.errors import FunctionError, RemovableGapError
-from ruscompile.functions.values.arguments import Argument, Columns
-from ruscompile.functions.values.copying import Image, image_of
+from ruscompile.functions.values.arguments import Argument, Columns, Function
+from ruscompile.functions.values.copying import package_of
 from ruscompile.functions.values.guarded import Guard
-from ruscompile.functions.values.watching import Route, filtered_warnings
+from ruscompile.functions.values.routes import Route
+from ruscompile.functions.values.sealing import SealedCopy
+from ruscompile.warning_filters import filtered_warnings
 
 Point = Sequence[float]
-Function = Callable[..., Any]
 
+_USING_NUMPY = {"numpy", "scipy", "pandas"}
 # Given an int, these make an array of ints, which cuts whatever is then put in it.
 _CUTTING = {inspect.unwrap(f).__code__ for f in (np.zeros_like, np.ones_like, np.full_like)}
 # Two ways to compute one value may differ by this much, through rounding alone.
@@ -43,26 +44,19 @@ class Reader:
     """Calls f, or a copy of it, at single points."""
 
     def __init__(self, original: Function, arguments: Sequence[Argument]) -> None:
-        self._original, self._arguments = original, arguments
+        self.arguments = arguments
         self._numpy_errors: Any = np.geterr()
+        self.scout = SealedCopy(original)  # for trial calls, which the user's state must not see
+        shared, operations = self.scout.shared, self.scout.operations
+        self.tests_types = not {*map(id, shared)}.isdisjoint(map(id, (isinstance, type, hasattr)))
+        self._has_invert = "UNARY_INVERT" in operations
+        uses_numpy = "IMPORT_NAME" in operations or {*map(package_of, shared)} & _USING_NUMPY
+        self._gives_numpy_ints = bool(uses_numpy) and any(a.is_whole for a in arguments)
         # Python would take hours over a power such as 2**k with a larger exponent than this.
         self.largest_int = math.inf
         # The second reading of ints is slow, so on many points it goes on only once it has seen
         # NumPy overflow or cut one.
         self.is_wary, self.has_seen_numpy_ints = True, False
-
-    @functools.cached_property
-    def scout(self) -> Image:
-        """Its copy takes the trial calls, so that the user's state does not."""
-        return image_of(self._original)
-
-    @functools.cached_property
-    def tests_types(self) -> bool:
-        return self.scout.refers_to(isinstance, type, hasattr)
-
-    @functools.cached_property
-    def _gives_numpy_ints(self) -> bool:
-        return any(argument.is_whole for argument in self._arguments) and self.scout.may_use_numpy
 
     @contextlib.contextmanager
     def calling(self) -> Iterator[None]:
@@ -71,7 +65,7 @@ class Reader:
             yield
 
     def points(self, columns: Columns) -> Iterator[Point]:
-        return zip(*map(_as_plain, columns, self._arguments), strict=True)
+        return zip(*map(_as_plain, columns, self.arguments), strict=True)
 
     def values(self, function: Function, columns: Columns, may_fail: bool = False) -> Any:
         """The values, if finite and real. Any other is refused, or with `may_fail` is NaN."""
@@ -99,10 +93,10 @@ class Reader:
                 value = _number(value)
         except Exception as failure:
             return self._as_numpy(function, point, failure)
-        if not (self.scout.has_invert or (self.is_wary and self._gives_numpy_ints)):
+        if not (self._has_invert or (self.is_wary and self._gives_numpy_ints)):
             return value
         with contextlib.suppress(FunctionError):
-            if self._reread(self.scout.copy, point, value) is value:
+            if self._reread(self.scout.function, point, value) is value:
                 return value
         return self._reread(function, point, value)
 
@@ -110,15 +104,19 @@ class Reader:
         return max(map(abs, point)) <= self.largest_int
 
     def routes(self, function: Function, columns: Columns) -> list[Route]:
-        """Only for points where f was called before, so that its caches are warm."""
+        """Each follows a call at the same point, so that f's caches are warm."""
         with self.calling():
-            return [Route(function, at) for at in self.points(columns) if self._is_in_reach(at)]
+            routes = []
+            for point in filter(self._is_in_reach, self.points(columns)):
+                _attempt(function, point)
+                routes.append(Route().follow(function, *point))
+            return routes
 
     def may_cut(self, route: Route) -> bool:
         return self._gives_numpy_ints and not _CUTTING.isdisjoint(route.entered)
 
     def place(self, point: Point) -> str:
-        return ", ".join(f"{a.name} = {v!r}" for a, v in zip(self._arguments, point, strict=True))
+        return ", ".join(f"{a.name} = {v!r}" for a, v in zip(self.arguments, point, strict=True))
 
     def _as_numpy(self, function: Function, point: Point, failure: Exception) -> complex:
         floats = [float(value) for value in point]
@@ -154,10 +152,10 @@ class Reader:
 
     def _reread(self, function: Function, point: Point, plain: complex) -> complex:
         """`plain` itself, or else the value that code written for NumPy must have meant."""
-        if self.scout.has_invert:
+        if self._has_invert:
             # In Python, ~True is -2 and ~False is -1. As a mask for NumPy, only "not" makes sense.
             logical, guard = _guarded(function, point)
-            if not guard.loses_digits and _differs(plain, logical):
+            if guard.negates and not guard.loses_digits and _differs(plain, logical):
                 if guard.counts_a_negation:
                     cause = "if ~ means `not`, as it does in NumPy. Write `not` or np.logical_not"
                     raise self._ambiguity(point, plain, logical, cause)
@@ -170,7 +168,7 @@ class Reader:
 
     def _with_exact_ints(self, function: Function, point: Point, plain: complex) -> complex:
         """NumPy's integers hold no fraction, and wrap at 2^63."""
-        route = Route(_guarded, (function, point))
+        route = Route().follow(_guarded, function, point)
         wrapped, of_ints = route.result
         may_cut = of_ints.may_cut or self.may_cut(route)
         if not (may_cut or of_ints.loses_digits):
@@ -240,8 +238,5 @@ def _number(value: Any) -> complex:
 
 
 def _as_plain(column: Any, argument: Argument) -> list[float]:
-    if not argument.is_whole:
-        return column.tolist()
-    if (column == np.rint(column)).all() and np.abs(column).max(initial=0) < 2.0**62:
-        return column.astype(np.int64).tolist()
-    return [int(value) if value.is_integer() else value for value in column.tolist()]
+    values = column.tolist()
+    return [int(v) if v.is_integer() else v for v in values] if argument.is_whole else values

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import fft
 
 from ruscompile.errors import NotApplicableError, RuscompileError
-from ruscompile.functions.values.watching import filtered_warnings
 from ruscompile.methods.paper.power_series import PowerSeries
 from ruscompile.methods.paper.realisation import Variable
+from ruscompile.warning_filters import filtered_warnings
 
 Box = Sequence[tuple[float, float]]
 # The most points at which the function is evaluated: in all, and on each axis for one variable and

@@ -16,16 +16,16 @@ import numpy as np
 from ruscompile.functions.enclosures.enclosure import Enclosure
 from ruscompile.functions.tracing.enclosing import enclose, ranges
 from ruscompile.functions.tracing.terms import Term, TracedFunction, in_order
-from ruscompile.functions.values.arguments import Argument, Columns, chosen
+from ruscompile.functions.user_function import UserFunction
+from ruscompile.functions.values.arguments import Columns, chosen
 
 _MOST_SUMMANDS = 200
 
 
-def separate(
-    trace: TracedFunction, arguments: Sequence[Argument], f: Callable[..., Any], examples: Columns
-) -> list[tuple[list[int], Callable[..., Any]]]:
+def separate(f: UserFunction) -> list[tuple[list[int], Callable[..., Any]]]:
     """(its arguments, the function) for each summand, or nothing if f does not split."""
-    if len(arguments) < 2 or not math.isfinite(sum(ranges(arguments)(trace.root))):
+    trace, arguments = f.trace, f.domain.arguments
+    if not trace or len(arguments) < 2 or not math.isfinite(sum(ranges(arguments)(trace.root))):
         return []
     groups: dict[frozenset[int], Term] = {}
     for term, weight in _weighted_terms(trace.root):
@@ -36,6 +36,7 @@ def separate(
         groups[used] = total
     if len(groups) < 2:
         return []
+    examples = f.examples
     anchor = chosen(examples, np.flatnonzero(np.isfinite(trace(*examples)))[:1])
     parts = [(TracedFunction(root), sorted(used)) for used, root in groups.items()]
     return [
