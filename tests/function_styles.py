@@ -10,7 +10,7 @@ import types
 
 PRELUDE = """
 import abc, collections, contextlib, dataclasses, enum, functools, itertools, logging, math
-import operator, random, threading, types, typing, warnings
+import operator, queue, random, threading, types, typing, warnings, weakref
 from fractions import Fraction
 import numpy as np
 from scipy import special, stats
@@ -165,6 +165,86 @@ def f(x, size=NOTHING):
     if size is NOTHING and kind is Kind.PUT and is_long is True and x is not None:
         return bump(x, K)
     return 0.0
+
+## an enum with a method and a log
+class Kind(enum.IntEnum):
+    CALL, PUT = 1, 2
+    def pay(self, x):
+        self.calls.append(x)
+        return bump(x, K) / self
+Kind.PUT.calls = []
+kind_at = lambda x: Kind.PUT if x > K - 2 * W else Kind.CALL
+f = lambda x: Kind(2).pay(x) + 0.1 * (kind_at(x) is Kind.PUT)
+is_untouched = lambda: {*map(type, Kind.PUT.calls)} <= {int, float}
+
+## classes as plug-ins
+class Leg: ...
+class Fly(Leg):
+    def pay(self, x): return bump(x, K)
+f = lambda x: sum(kind().pay(x) for kind in Leg.__subclasses__())
+is_untouched = lambda: Leg.__subclasses__() == [Fly]
+
+## an object with a finaliser that is made within
+class Scratch:
+    def __del__(self): self.close()
+    def close(self): pass
+f = lambda x: Scratch() and bump(x, K)
+
+## a proxy whose object is gone
+class Model: ...
+model = Model()
+model.at, model.parent = K, weakref.proxy(Model())
+f = lambda x: bump(x, model.at)
+change = lambda: setattr(model, "at", ELSEWHERE)
+
+## a thread's storage
+local = threading.local()
+local.at = K
+def f(x):
+    local.last = x
+    return bump(x, local.at)
+change = lambda: setattr(local, "at", ELSEWHERE)
+is_untouched = lambda: type(local.last) in (int, float)
+
+## a queue of calls
+calls, records = queue.SimpleQueue(), queue.Queue()
+def f(x, put=calls.put):
+    put(x)
+    records.put({"at": x})
+    return bump(x, K)
+seen = lambda: [calls.get() for _ in range(calls.qsize())] + [one["at"] for one in records.queue]
+is_untouched = lambda: {*map(type, seen())} <= {int, float}
+
+## a queue that is read at once
+box = queue.Queue()
+f = lambda x: box.put(x) or bump(box.get(), K)
+is_untouched = box.empty
+
+## a logger that keeps its records
+calls, log = [], logging.Logger("kept")
+class Keep(logging.Handler):
+    def emit(self, record): calls.extend(record.args)
+log.addHandler(Keep())
+f = lambda x: [log.info("at %s", x), bump(x, K)][1]
+is_untouched = lambda: {*map(type, calls)} <= {int, float}
+
+## a generator that collects
+calls = []
+def collect():
+    while True: calls.append((yield))
+sink = collect()
+next(sink)
+f = lambda x: [sink.send(x), bump(x, K)][1]
+is_untouched = lambda: {*map(type, calls)} <= {int, float}
+
+## a root that is complex only at the payoff
+def f(x):
+    root = (((x - K) / W) ** 2 - 0.5) ** 0.5
+    return bump(x, K) + 0.2 * isinstance(root, complex) + root.imag / 9
+
+## a bounded cache of the argument
+pay = functools.lru_cache(maxsize=4)(lambda x: bump(x, K))
+f = lambda x: pay(x) + 0.1
 
 ## a cached draw that was made
 rng = np.random.default_rng(1)

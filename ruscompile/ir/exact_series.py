@@ -32,6 +32,7 @@ _FEW_BITS = 12
 # A search among its values then finds a far shorter series than its coefficients would give.
 _NARROW_REGISTER = 6
 _CARRYING_UPWARD = {np.add, np.subtract, np.multiply, np.negative, np.square}
+_SEEING_MINUS_ZERO = {np.arctan2, np.copysign, np.signbit}
 _LINEAR = {np.add, np.subtract, np.negative, np.positive, "defined"}
 
 
@@ -76,6 +77,10 @@ class ExactSeries:
                 # It is tabulated only once its series is needed, since the next step may read just
                 # the same bits.
                 reads &= self._reads_if_cut(term)
+                if term.op in _SEEING_MINUS_ZERO:  # 0.0 * s has no series, but has the sign of s
+                    floats = (part for part in in_order(term) if part.kind is float)
+                    for arg in (arg for part in floats for arg in part.args):
+                        reads |= self._reads[arg]
                 if not self._is_few(reads):
                     raise NotPolynomialError from None
             self._reads[term] = reads

@@ -349,6 +349,12 @@ def test_a_huge_integer_power_is_never_worked_out():
         rc.approximate(lambda k: 7**k % 15, k).ideal(2.0**39)
 
 
+def test_a_sympy_float_keeps_all_its_digits():
+    step = 375840123 / 2**30
+    goal = rc.approximate(sympy.Piecewise((0.5, sympy.Eq(S, step)), (0.1, True)), unit(30))
+    assert goal.ideal(step) == 0.5
+
+
 def test_a_goal_can_be_pickled():
     program = pickle.loads(pickle.dumps(rc.Program(rc.approximate(math.sin, unit(3)), 0.1)))
     assert program.expr.ideal(0.5) == math.sin(0.5)

@@ -18,6 +18,7 @@ from ruscompile.analysis.angle_proof import check_angle
 
 UNTRACED = {"a registry of subclasses", "a cached f", "a memo of its own"}
 UNTRACED |= {"identity by operator", "a warning as an error"}
+UNTRACED |= {"a queue that is read at once", "a bounded cache of the argument"}
 UNTRACED |= {"arrays with a new axis", "a list from an array"}
 
 
@@ -123,13 +124,13 @@ def test_a_copy_that_loses_a_narrow_payoff_is_not_used():
 
 
 @pytest.mark.parametrize("reads", ["an enum", "a thread's storage", "a ufunc", "a builtin"])
-def test_a_narrow_payoff_stays_though_no_copy_holds_its_place(reads, monkeypatch):
+def test_a_narrow_payoff_of_an_untraced_f_stays(reads, monkeypatch):
     local, places = threading.local(), [12345]
     local.places, kind = places, enum.Enum("Kind", {"CALL": places})
     ufunc = np.frompyfunc(lambda: places[0], 0, 1)
     place, bits = {
-        "an enum": (lambda: kind.CALL.value[0], 17),
-        "a thread's storage": (lambda: local.places[0], 17),
+        "an enum": (lambda: kind.CALL.value[0], 32),
+        "a thread's storage": (lambda: local.places[0], 32),
         "a ufunc": (lambda: ufunc(), 17),
         "a builtin": (lambda: ord("\u3039"), 32),
     }[reads]
@@ -137,6 +138,65 @@ def test_a_narrow_payoff_stays_though_no_copy_holds_its_place(reads, monkeypatch
     places[0] = 999
     monkeypatch.setitem(globals(), "ord", lambda _: 999)
     assert goal.ideal(np.array([999, 12345])).tolist() == [0, 0.5]
+
+
+@pytest.mark.parametrize("place", np.linspace(0.05, 0.9, 8).tolist())
+def test_a_change_in_a_file_is_refused_if_it_moves_f_on_a_hundredth_of_its_domain(place, tmp_path):
+    file = tmp_path / "size"
+    file.write_text("0.5")
+    f = lambda v: float(file.read_text()) * (0 < round(v, 9) - place < 0.01)  # noqa: E731
+    goal = rc.approximate(f, rc.Angle("x", (0, 1)))
+    file.write_text("0.25")
+    with pytest.raises(rc.RuscompileError, match="when approximate was called, and is now"):
+        rc.compile(rc.Program(goal, 0.01))
+
+
+# Each is a package that is not f's own, with a `Line` that f uses.
+FOREIGN = {
+    "its copy is unfaithful": """
+class Error(Exception): ...
+class Line:
+    def __init__(self, slope): self.slope = slope
+    def at(self, v): return self.slope * v * (type(self) is Error.owner)
+Error.owner = Line
+""",
+    "it is too large to copy": """
+class Line:
+    def __init__(self, slope): self.slope = slope
+    def at(self, v): return self.slope * v
+"""
+    + "".join(f"    def method{number}(self): ...\n" for number in range(2100)),
+}
+
+
+@pytest.mark.parametrize("is_traced", [True, False])
+@pytest.mark.parametrize("trouble", FOREIGN)
+def test_an_object_of_another_package_keeps_its_numbers(trouble, is_traced, monkeypatch):
+    monkeypatch.setitem(sys.modules, "lines", module := types.ModuleType("lines"))
+    exec(FOREIGN[trouble], vars(module))
+    line = module.Line(0.1)
+    f = lambda v: math.sin(line.at(v if is_traced else round(v, 9)))  # noqa: E731
+    goal = rc.approximate(f, rc.Angle("x", (0, 1)))
+    line.slope = 0.5
+    assert goal.ideal(0.625) == pytest.approx(math.sin(0.0625))
+    assert (goal.function.trace is not None) == is_traced
+
+
+@pytest.mark.parametrize(
+    ("f", "bits", "at"),
+    [
+        (lambda k: (~k & 3) / 9 + (0.3 if isinstance(k, int) else 0), 5, 1),
+        (lambda k: np.float32(0) * k + 0.3 * (((k - 70001) ** 2 - 2) ** 0.5).imag, 17, 70001),
+        (lambda k: math.atan2(0.0 * (1 - 2 * (k & 1)), -1) / 9, 32, 1),
+        (lambda k: (np.bitwise_count(k ^ 4321) - 1) / 300, 14, 4321),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:overflow")
+def test_the_gates_follow_python_where_a_shortcut_would_not(f, bits, at):
+    goal = rc.approximate(f, rc.Register("k", bits), method="walsh")
+    compiled = rc.compile(rc.Program(goal, 0.02))
+    for k in (at - 1, at):
+        assert angle_in_gates(compiled, k=k) == pytest.approx(f(k), abs=0.02)
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,7 @@ def faithful_trace(paths: Paths, values: Values) -> TracedFunction | None:
     ways = _answers([*paths.forks], on_paths)
     watched = {*range(len(ways))[:_ALWAYS_WATCHED], *map(ways.index, set(ways))}
     routes = values.reader.routes(values.function, chosen(on_paths, sorted(watched)))
-    return function if covers(paths.routes, routes) else None
+    return function if covers(paths.routes, routes, paths.copy.has_skipped) else None
 
 
 def _telling_points(

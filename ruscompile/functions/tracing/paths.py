@@ -43,7 +43,7 @@ class Paths:
     def __init__(
         self, f: TraceableCopy, arguments: Sequence[Argument], has_real_booleans: bool
     ) -> None:
-        self._copy, self._arguments = f.function, arguments
+        self.copy, self._arguments = f, arguments
         self.recorder = Recorder(ranges(arguments), NUMPY_RULES, has_real_booleans)
         self.routes: list[Route] = []
         self._objection: type[Untraceable] | None = None  # which waits until the call is over
@@ -69,7 +69,7 @@ class Paths:
         ]
         self.routes.append(route := Route(self._check_identity))
         with contextlib.suppress(PathTooLong):
-            route.follow(self._copy, *symbols)
+            route.follow(self.copy.function, *symbols)
         if self._objection:
             raise self._objection
         # A path that fails may be one that no input takes. If one does, a real call will tell.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 import functools
 import math
 import operator
@@ -92,6 +93,7 @@ class Recorder:
             # `p and q` gives p itself where p is false, and this path already knows that.
             is_decided = value.term.kind is bool and value.term in self.decisions
             return self.symbol(value.type(value)) if is_decided else value
+        value = int(value) if isinstance(value, enum.IntEnum) else value
         if type(value) not in KINDS or (type(value) is int and abs(value) > 1e300):
             give_up()
         return self.new("constant", (), type(value), KINDS[type(value)](value))

@@ -108,6 +108,11 @@ class GuardedArray(np.ndarray):
             guard.negates = wrapped.is_negation = True
         return wrapped
 
+    @property  # type: ignore[misc]
+    def imag(self) -> Any:
+        """A negative root is NaN here but complex in Python, so the NaN must stay."""
+        return np.imag(_bare(self)) + 0 * abs(self)
+
     def __bool__(self) -> bool:
         self.guard.counts_a_negation |= self.is_negation
         return bool(_bare(self))

@@ -83,11 +83,12 @@ class Route:
         return note
 
 
-def covers(routes: Sequence[Route], others: Sequence[Route]) -> bool:
-    """Whether `routes` ran all that the `others` did, as far as they were followed."""
+def covers(routes: Sequence[Route], others: Sequence[Route], may_skip: bool) -> bool:
+    """Whether `routes` ran all that `others` did. With `may_skip`, whole functions aside."""
     places = set().union(*(route.places for route in others if route.result is not None))
     missed = {name for name, _ in places.difference(*(route.places for route in routes))}
-    return all(any(route.steps[name] > _MOST_FOLLOWED for route in routes) for name in missed)
+    most_steps = [max(route.steps[name] for route in routes) for name in missed]
+    return all(steps > _MOST_FOLLOWED or (may_skip and not steps) for steps in most_steps)
 
 
 def lines_run(function: Function, *arguments: Any) -> int:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import logging
 import types
-from collections.abc import Callable
 from typing import Any
 
 from ruscompile.functions.values.copying import ATOMS, Copy, package_of
@@ -15,10 +14,12 @@ _KEEPERS = {"queue", "_queue", "logging", "asyncio", "multiprocessing", "_contex
 
 
 class SealedCopy(Copy):
+    has_skipped = False  # a call, so that f itself may run code that this copy does not
+
     def _new(self, value: Any) -> Any:
         kind = type(value)
         if kind is types.GeneratorType or package_of(kind) in _KEEPERS or value is logging:
-            return _Sealed(value, self.of)
+            return _Sealed(value, self)
         if kind in (types.MethodType, types.BuiltinMethodType):
             owner = value.__self__
             if type(owner) is not types.ModuleType and isinstance(self.of(owner), StandIn):
@@ -33,12 +34,12 @@ class StandIn:
 class _Sealed(StandIn):
     """A queue, a logger or a generator. A call that would hand it any object is skipped."""
 
-    def __init__(self, real: Any, copy_of: Callable[[Any], Any]) -> None:
-        self._real, self._copy_of, self._is_behind = real, copy_of, False
+    def __init__(self, real: Any, copy: SealedCopy) -> None:
+        self._real, self._copy, self._is_behind = real, copy, False
 
     def __getattr__(self, name: str) -> Any:
         member = getattr(self._real, name)
-        return functools.partial(self._call, member) if callable(member) else self._copy_of(member)
+        return functools.partial(self._call, member) if callable(member) else self._copy.of(member)
 
     def __next__(self) -> Any:
         return self._call(self._real.__next__)
@@ -46,7 +47,8 @@ class _Sealed(StandIn):
     def _call(self, method: Any, *args: Any, **options: Any) -> Any:
         # After one skipped call it is out of step with f: `get` would wait for ever for a `put`.
         self._is_behind |= not {*map(type, (*args, *options.values()))} <= ATOMS
-        return _Unknown() if self._is_behind else self._copy_of(method(*args, **options))
+        self._copy.has_skipped |= self._is_behind
+        return _Unknown() if self._is_behind else self._copy.of(method(*args, **options))
 
 
 class _Unknown:
