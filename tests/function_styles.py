@@ -9,7 +9,7 @@ import sys
 import types
 
 PRELUDE = """
-import abc, collections, contextlib, dataclasses, enum, functools, itertools, logging, math
+import abc, collections, contextlib, copy, dataclasses, enum, functools, itertools, logging, math
 import operator, queue, random, threading, types, typing, warnings, weakref
 from fractions import Fraction
 import numpy as np
@@ -195,6 +195,13 @@ class Model: ...
 model = Model()
 model.at, model.parent = K, weakref.proxy(Model())
 f = lambda x: bump(x, model.at)
+change = lambda: setattr(model, "at", ELSEWHERE)
+
+## a deep copy that is made within
+model = types.SimpleNamespace(at=K, squash=math.tanh)
+def f(x):
+    mine = copy.deepcopy(model)
+    return mine.squash(bump(x, mine.at))
 change = lambda: setattr(model, "at", ELSEWHERE)
 
 ## a thread's storage

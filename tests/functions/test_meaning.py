@@ -349,6 +349,14 @@ def test_a_huge_integer_power_is_never_worked_out():
         rc.approximate(lambda k: 7**k % 15, k).ideal(2.0**39)
 
 
+def test_a_sum_of_many_sympy_windows_is_traced():
+    places = np.random.default_rng(0).random(12).tolist()
+    windows = [(sympy.sin(9 * S + 6 * at) > 0) & (sympy.cos(7 * at * S) > 0) for at in places]
+    goal = rc.approximate(sum(sympy.Piecewise((0.1, w), (0, True)) for w in windows), unit(30))
+    inside = sum(math.sin(4.5 + 6 * at) > 0 and math.cos(3.5 * at) > 0 for at in places)
+    assert goal.function.trace(np.array([0.5])) == pytest.approx(0.1 * inside)
+
+
 def test_a_sympy_float_keeps_all_its_digits():
     step = 375840123 / 2**30
     goal = rc.approximate(sympy.Piecewise((0.5, sympy.Eq(S, step)), (0.1, True)), unit(30))

@@ -1,5 +1,6 @@
-"""Functions drawn in many styles: the exported gates must give plain Python's values."""
+"""Functions drawn in many styles: their traces and gates must give plain Python's values."""
 
+import contextlib
 import math
 import random
 
@@ -8,6 +9,9 @@ import pytest
 from exported import angle_in_gates
 
 import ruscompile as rc
+from ruscompile.functions.tracing.paths import trace
+from ruscompile.functions.values.arguments import Argument
+from ruscompile.functions.values.reading import Reader
 
 ERROR = 0.03
 # Each is a term in the raw integer `k` and in v = k / size. {c} is a constant in (0, 1), {n} is a
@@ -48,6 +52,41 @@ def entropy(p):
         return -p * math.log(p)
     except ValueError:
         return 0.0
+
+
+# Operations whose results depend on the types of Python and NumPy that they meet.
+_TEMPLATES = (
+    "-{}|abs({})|(not {})|int({})|float({})|round({})|math.floor({})|np.ceil({})|np.sign({})|"
+    "np.float64({})|np.asarray({}).astype(int)|np.bitwise_count({})|({}).imag|math.sqrt({})|"
+    "({} + {})|({} - {})|({} * {})|({} / {})|({} // {})|({} % {})|({} ** ({} % 4 - 1))|({} & {})|"
+    "({} ^ {})|({} >> {})|({} < {})|({} == {})|max({}, {})|np.minimum({}, {})|np.add({}, {})|"
+    "({} and {})|math.isclose({}, {})|np.where({}, {}, {})|({} if {} else {})"
+)
+OPERATIONS = _TEMPLATES.split("|")
+LEAVES = ["k", "k", "v", "v", "(k > 2)", "(v < 0.5)", "2", "-1", "0.5", "np.int64(2)", "np.True_"]
+
+
+def drawn(draw, depth):
+    text = draw.choice(OPERATIONS if depth else LEAVES)
+    return text.format(*(drawn(draw, draw.randrange(depth)) for _ in range(text.count("{}"))))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_trace_gives_the_plain_values_even_before_it_is_checked():
+    """On a wide register the checks meet few points, so they must not be all that keeps it true."""
+    arguments = [Argument("k", True, -3, 6), Argument("v", False, -1, 1.5)]
+    points = [(k, v / 4) for k in range(-3, 7) for v in range(-4, 7)]
+    compared = 0
+    for seed in range(600):
+        text = drawn(random.Random(seed), 3)
+        f = eval(f"lambda k, v: {text}", {"np": np, "math": math})
+        if paths := trace(f, Reader(f, arguments), ""):
+            for point, value in zip(points, paths.function(*np.array(points).T), strict=True):
+                # Where plain Python fails, f is read with NumPy's numbers.
+                with contextlib.suppress(ArithmeticError, ValueError, TypeError):
+                    assert not abs(value - f(*point)) > 1e-9 * (1 + abs(value)), (text, point)
+                    compared += math.isfinite(value)
+    assert compared > 400 * len(points)
 
 
 @pytest.mark.parametrize("seed", range(18))

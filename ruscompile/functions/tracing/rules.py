@@ -49,7 +49,7 @@ def _of_math(name: str, *args: Any) -> Any:
     return _if_finite(value)  # `math` raises an exception where NumPy gives an infinity
 
 
-def _if_finite(x: Symbol, **_: Any) -> Symbol:
+def _if_finite(x: Symbol) -> Symbol:
     """x itself, with f left to say what it is elsewhere."""
     return x.recorder.new("defined", [x.term, x.term], x.type)
 
@@ -68,7 +68,8 @@ def _extreme(real: Any, ufunc: Any, *args: Any, **options: Any) -> Any:
 
 
 def _is_close(a: Any, b: Any, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> Any:
-    return abs(a - b) <= _extreme(max, np.maximum, rel_tol * abs(a), rel_tol * abs(b), abs_tol)
+    allowed = _extreme(max, np.maximum, rel_tol * abs(a), rel_tol * abs(b), abs_tol)
+    return _if_finite(abs(a - b)) <= allowed
 
 
 class _BinaryText(collections.UserString):
@@ -191,6 +192,8 @@ NUMPY_RULES: dict[Any, Callable[..., Any]] = {
     np.zeros_like: lambda x, dtype=None: _full_like(x, 0, dtype),
     np.ones_like: lambda x, dtype=None: _full_like(x, 1, dtype),
     np.empty_like: lambda x, dtype=None: _full_like(x, math.nan, dtype),
-    np.isclose: lambda a, b, rtol=1e-5, atol=1e-8: np.abs(a - b) <= atol + rtol * np.abs(b),
+    np.isclose: lambda a, b, rtol=1e-5, atol=1e-8: (
+        _if_finite(np.abs(a - b)) <= atol + rtol * abs(b)
+    ),
     np.bitwise_count: lambda x: x.bit_count().cast(np.uint8),
 }

@@ -40,10 +40,6 @@ class TraceableCopy(SealedCopy):
             return _vectorized(self.of(value.pyfunc), value.otypes)
         if kind is np.poly1d:
             return _Shared(value, functools.partial(polyval, value.coeffs), self.of)
-        if kind is types.BuiltinMethodType and type(value.__self__) is np.ufunc:
-            # sympy's generated code reduces tuples of Symbols.
-            rule = functools.partial(functools.reduce, value.__self__)
-            return _Shared(value, rule) if value.__name__ == "reduce" else value
         normal = getattr(sys.modules.get("scipy.stats"), "norm", None)
         if kind is type(normal):
             return _Normal()
@@ -69,6 +65,9 @@ class _Shared:
 
     def __call__(self, *args: Any, **options: Any) -> Any:
         return (self._rule if recorder_of(*args) else self._real)(*args, **options)
+
+    def __deepcopy__(self, _: Any) -> _Shared:
+        return self
 
 
 class _Normal(StandIn):
@@ -144,9 +143,17 @@ def _converted(real: Any, *args: Any) -> Any:
     return args[0].cast(real) if [*map(type, args)] == [Symbol] else real(*args)
 
 
+def _reducing(ufunc: Any) -> _Shared:
+    """sympy's code reduces tuples of Symbols, for which NumPy would take a path at each step."""
+    stand_in: Any = _Shared(ufunc, ufunc)
+    stand_in.reduce = _Shared(ufunc.reduce, functools.partial(functools.reduce, ufunc))
+    return stand_in
+
+
 _NUMBERS = {real: _for_class(real, _converted) for real in (float, int, np.float64)}
 _REPLACED: dict[Any, Any] = {
     **{real: _Shared(real, rule) for real, rule in RULES.items()},
+    **{real: _reducing(real) for real in (np.logical_and, np.logical_or, np.maximum, np.minimum)},
     **_NUMBERS,
     type: _for_class(type, lambda _, x: _NUMBERS.get(x.__class__, x.__class__)),
     print: lambda *_, **__: None,

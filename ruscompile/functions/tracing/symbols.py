@@ -203,8 +203,8 @@ class Symbol:
         if term.kind is float and kind is int:
             recorder.may_raise.append(term := recorder.new(rounding, [term], int).term)
         elif term.kind is not kind:
-            op, other = (np.not_equal, 0) if kind is bool else (np.multiply, kind(1))
-            term = recorder.new(op, [term, recorder.symbol(other).term], kind).term
+            op = np.not_equal if kind is bool else np.add  # which also leaves an int no -0
+            term = recorder.new(op, [term, recorder.symbol(kind(0)).term], kind).term
         return Symbol(recorder, term, to)
 
     def astype(self, dtype: Any) -> Symbol:

@@ -121,7 +121,7 @@ def _value(columns: Sequence[Any], term: Term, args: list[Any]) -> Any:
     if op == "where":
         return _unless(np.isnan(rough[0]), np.where(rough[0] != 0, args[1], args[2]))
     if op == "defined":
-        return _unless(~np.isfinite(sum(0 * value for value in rough[1:])), args[0])
+        return _unless(_any_not_finite(rough[1:]), args[0])
     if op == "interp":
         return np.interp(rough[0], *term.value)
     if op == "lookup":
@@ -131,14 +131,14 @@ def _value(columns: Sequence[Any], term: Term, args: list[Any]) -> Any:
         return _of_integers(op, args, rough)
     result = np.asarray(op(*rough), dtype=float)
     if op not in _KEEPING_NAN:
-        result = _unless(_any_nan(rough), result)
+        result = _unless(functools.reduce(np.logical_or, map(np.isnan, rough)), result)
     if any(arg.is_rough for arg in term.args):
         result = _unless(_is_near_a_jump(op, rough), result)
     return result
 
 
 def _of_integers(op: Any, args: list[Any], rough: list[Any]) -> Any:
-    unknown = _any_nan(rough)
+    unknown = _any_not_finite(rough)
     if op in (np.left_shift, np.right_shift, np.power):
         unknown = unknown | (rough[1] < 0)
     if op in _BITWISE:
@@ -177,8 +177,8 @@ def _is_near_a_jump(op: Any, args: list[Any]) -> Any:
     return np.abs(place - np.rint(place)) < _LAST_DIGITS * np.abs(place)
 
 
-def _any_nan(args: list[Any]) -> Any:
-    return functools.reduce(np.logical_or, map(np.isnan, args))
+def _any_not_finite(args: list[Any]) -> Any:
+    return ~functools.reduce(np.logical_and, map(np.isfinite, args))
 
 
 def _unless(unknown: Any, values: Any) -> Any:

@@ -7,10 +7,17 @@ import logging
 import types
 from typing import Any
 
-from ruscompile.functions.values.copying import ATOMS, Copy, package_of
+from ruscompile.functions.values.copying import ATOMS, Copy
 
-# Objects of these packages cannot be copied, and keep what they are given.
-_KEEPERS = {"queue", "_queue", "logging", "asyncio", "multiprocessing", "_contextvars"}
+# Objects of these modules cannot be copied, and keep what they are given.
+_KEEPERS = {
+    "queue",
+    "_queue",
+    "asyncio.queues",
+    "multiprocessing.queues",
+    "logging",
+    "_contextvars",
+}
 
 
 class SealedCopy(Copy):
@@ -18,7 +25,7 @@ class SealedCopy(Copy):
 
     def _new(self, value: Any) -> Any:
         kind = type(value)
-        if kind is types.GeneratorType or package_of(kind) in _KEEPERS or value is logging:
+        if kind is types.GeneratorType or kind.__module__ in _KEEPERS or value is logging:
             return _Sealed(value, self)
         if kind in (types.MethodType, types.BuiltinMethodType):
             owner = value.__self__
