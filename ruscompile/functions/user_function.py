@@ -64,7 +64,8 @@ class UserFunction:
         values.list_if_few()
         self._trace = faithful_trace(paths, values) if paths else None
         # The checks may have filled a cache on a rare path, so even the same copy can do better.
-        for package in [""] * bool(paths) + values.reader.scout.fallbacks:
+        retries = [""] if paths else []
+        for package in retries + values.reader.scout.fallbacks:
             if not self._trace and (paths := trace(function, values.reader, package)):
                 self._trace = faithful_trace(paths, values)
         values.freeze(is_traced=self._trace is not None)
@@ -94,7 +95,7 @@ class UserFunction:
 
     def __setstate__(self, state: tuple[Columns, Any]) -> None:
         values = self._values
-        values.refusal = values.refusal or values.change(values.function, state)
+        values.refusal = values.refusal or values.difference(*state, values.now(state[0]))
 
     @property
     def plain(self) -> Callable[..., Any]:

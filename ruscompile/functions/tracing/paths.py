@@ -32,8 +32,8 @@ def trace(function: Function, reader: Reader, package: str) -> Paths | None:
     """Symbols go only to a copy of the function. `package` is as for any Copy."""
     with contextlib.suppress(Untraceable, RecursionError), reader.calling():
         with contextlib.suppress(_NeedsRealBooleans):
-            return Paths(TraceableCopy(function, package), reader.arguments, False)
-        return Paths(TraceableCopy(function, package), reader.arguments, True)
+            return Paths(TraceableCopy(function, package), reader.arguments)
+        return Paths(TraceableCopy(function, package), reader.arguments, real_booleans=True)
     return None
 
 
@@ -41,10 +41,10 @@ class Paths:
     """All the paths through f, as one `function` that has yet to be held to f's values."""
 
     def __init__(
-        self, f: TraceableCopy, arguments: Sequence[Argument], has_real_booleans: bool
+        self, f: TraceableCopy, arguments: Sequence[Argument], real_booleans: bool = False
     ) -> None:
         self.copy, self._arguments = f, arguments
-        self.recorder = Recorder(ranges(arguments), NUMPY_RULES, has_real_booleans)
+        self.recorder = Recorder(ranges(arguments), NUMPY_RULES, real_booleans)
         self.routes: list[Route] = []
         self._objection: type[Untraceable] | None = None  # which waits until the call is over
         self.forks: set[Term] = set()  # the conditions at which paths part
@@ -81,7 +81,7 @@ class Paths:
             value = recorder.select(abs(value.imag) == 0, value.real, math.nan)
         result = recorder.symbol(value)
         # Where f could catch an exception, that would have changed its path.
-        needed = recorder.needed + recorder.may_raise * route.may_catch
+        needed = recorder.needed + (recorder.may_raise if route.may_catch else [])
         return recorder.new("defined", [result.term, *needed], result.type) if needed else result
 
     def _check_identity(self, frame: FrameType) -> None:

@@ -102,7 +102,8 @@ class Copy:
     def fallbacks(self) -> list[str]:
         """A package with which to try again, if the copy of other packages is unfaithful."""
         own = package_of(self._f)
-        return [own] * (not self._package and any(_is_foreign(home, own) for home in self._homes))
+        has_others = not self._package and any(_is_foreign(home, own) for home in self._homes)
+        return [own] if has_others else []
 
     def again(self) -> Copy:
         """A new Copy, for which a global that was defined since is no change."""

@@ -23,7 +23,7 @@ FEW_POINTS = 1 << 12  # so many are always listed, however slow f is
 _MOST_LISTED, _QUICK = 1 << 16, 1 << 19
 _LINES_IN_REACH = 1 << 29  # of Python, for a call at each point: about a minute
 _EXAMPLES = 48  # real inputs, at which every shortcut must agree with f
-_WITNESSES = 1024  # which take their place where a copy is all that holds f
+_WITNESSES = 1024  # further examples, where f has neither a table nor a trace
 _ROUTES = 3  # examples at which the way through f's code is followed
 _SPOT_CHECKS = 3  # evenly spread, in each array that f gives, besides its odd points
 
@@ -62,7 +62,7 @@ class Values:
         return self._lines_per_call * min(points, self.domain.size) <= _LINES_IN_REACH
 
     def freeze(self, is_traced: bool) -> None:
-        """Keep f for the points that are still unknown, and check the copy and calls on arrays."""
+        """List an untraced f if that is within reach, and keep f for the points that remain."""
         reader, is_known = self.reader, np.isfinite(self.now(self.examples))
         few = chosen(self.examples, np.flatnonzero(is_known)[: 0 if self.has_table else _ROUTES])
         routes = reader.routes(self.function, few)
@@ -70,22 +70,27 @@ class Values:
         if not (self.has_table or is_traced):
             self._try_arrays(routes)
             self._lines_per_call = 0 if self._uses_arrays else self._cost()
-            if self.domain.is_listable and self.can_list(self.domain.size) and is_known.all():
+            is_in_reach = self.domain.is_listable and self.can_list(self.domain.size)
+            if is_in_reach and is_known.all() and not self._change(self.function):
                 with contextlib.suppress(FunctionError):  # the build reports it, if it gets there
                     self._list(functools.partial(self.now, may_fail=False))
-        if not (self.has_table or is_traced):
-            # Files and the environment are in no copy, so only values can show a change in those.
-            self.examples = [*map(np.append, self.examples, self.domain.examples(_WITNESSES))]
+            else:  # files and the environment are in no copy, so only values show their change
+                self.examples = [*map(np.append, self.examples, self.domain.examples(_WITNESSES))]
         self.examples = chosen(self.examples, np.isfinite(self.now(self.examples)))
-        for package in ["", *reader.scout.fallbacks]:
+        self._keep(few, [route.places for route in routes])
+
+    def _keep(self, few: Columns, places: list[Any]) -> None:
+        """A faithful copy gives f's values at the examples, and runs the same `places` at `few`."""
+        routes_of = self.reader.routes
+        for package in ["", *self.reader.scout.fallbacks]:
             self._kept = Kept(self.function, self.name, package)
-            copy, places = self._kept.copy.function, [route.places for route in routes]
-            if not self.change(copy) and places == [r.places for r in reader.routes(copy, few)]:
+            copy = self._kept.copy.function
+            if not self._change(copy) and places == [r.places for r in routes_of(copy, few)]:
                 return
         self._kept = Kept(self.function, self.name)
         self._kept.is_faithful = False
         with self._kept.in_use() as original:
-            self.refusal = self.change(original)
+            self.refusal = self._change(original)
 
     def _cost(self) -> float:
         points = self.reader.points(chosen(self.examples, slice(_ROUTES)))
@@ -106,7 +111,7 @@ class Values:
     def _called(self, columns: Columns) -> Any:
         for has_changed in () if self.is_confirmed else (False, True):
             with self._kept.in_use(has_changed) as function:
-                if not (change := self.change(function)):
+                if not (change := self._change(function)):
                     break
             if has_changed:
                 raise FunctionError(change)
@@ -114,10 +119,12 @@ class Values:
         with self._kept.in_use() as function:
             return self.reader.values(function, columns)
 
-    def change(self, function: Function, then: tuple[Columns, Any] | None = None) -> str:
-        """A refusal, if it no longer gives the values `then`, or else those of the examples."""
-        columns, before = then or (self.examples, self.known.find(self.examples))
-        now = self.reader.values(function, columns, may_fail=True)
+    def _change(self, function: Function) -> str:
+        now = self.reader.values(function, self.examples, may_fail=True)
+        return self.difference(self.examples, self.known.find(self.examples), now)
+
+    def difference(self, columns: Columns, before: Any, now: Any) -> str:
+        """A refusal, if any of the values differ."""
         for at in np.flatnonzero(np.isfinite(before) & ~agree(before, now))[:1]:
             (point,) = self.reader.points(chosen(columns, [at]))
             return (
