@@ -26,7 +26,8 @@ _MOST_FOLLOWED = 20_000  # instructions of one function in one call; each takes 
 def is_library(module: str | None) -> bool:
     package = str(module).partition(".")[0]
     if package not in sys.stdlib_module_names - {"__main__"}:
-        return package in _LIBRARIES or package.startswith("namedtuple_")
+        is_generated = package.startswith("namedtuple_") and package not in sys.modules
+        return package in _LIBRARIES or is_generated
     # A user's own module may be called `signal` or `statistics` too.
     file = getattr(sys.modules.get(package), "__file__", None) or ".so"
     home = os.path.join(os.path.dirname(os.__file__), package)
