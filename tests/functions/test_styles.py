@@ -140,6 +140,13 @@ def test_a_narrow_payoff_of_an_untraced_f_stays(reads, monkeypatch):
     assert goal.ideal(np.array([999, 12345])).tolist() == [0, 0.5]
 
 
+def test_a_narrow_payoff_stays_though_f_finds_its_place_by_eval(monkeypatch):
+    f = lambda k, run=eval: 0.5 * (str(k) == str(run("SMALL")))  # noqa: E731
+    goal = rc.approximate(f, rc.Register("k", 32))
+    monkeypatch.setitem(globals(), "SMALL", 999)
+    assert goal.ideal(np.array([77, 999])).tolist() == [0.5, 0]
+
+
 @pytest.mark.parametrize("place", np.linspace(0.05, 0.9, 8).tolist())
 def test_a_change_in_a_file_is_refused_if_it_moves_f_on_a_hundredth_of_its_domain(place, tmp_path):
     file = tmp_path / "size"

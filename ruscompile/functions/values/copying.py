@@ -105,6 +105,10 @@ class Copy:
         has_others = not self._package and any(_is_foreign(home, own) for home in self._homes)
         return [own] if has_others else []
 
+    def refers_to(self, *wanted: Any) -> bool:
+        """Whether f's code can reach any of these builtins, under whatever name."""
+        return any(value is one for value in self.shared for one in wanted)
+
     def again(self) -> Copy:
         """A new Copy, for which a global that was defined since is no change."""
         return Copy(self._f, self._package, self._missing)

@@ -22,7 +22,9 @@ class Kept:
 
     @contextlib.contextmanager
     def in_use(self, has_changed: bool = False) -> Iterator[Function]:
-        takes_over = self.is_faithful and (has_changed or self.copy.size > _MOST_WATCHED)
+        # With `eval`, f can read any global. The copy holds them all, but a digest may not.
+        is_unseen = self.copy.size > _MOST_WATCHED or self.copy.refers_to(eval, exec, globals, vars)
+        takes_over = self.is_faithful and (has_changed or is_unseen)
         if self._digest and not takes_over and self.copy.again().digest == self._digest:
             try:
                 yield self._original

@@ -48,7 +48,7 @@ class Reader:
         self._numpy_errors: Any = np.geterr()
         self.scout = SealedCopy(original)  # for trial calls, which the user's state must not see
         shared, operations = self.scout.shared, self.scout.operations
-        self.tests_types = not {*map(id, shared)}.isdisjoint(map(id, (isinstance, type, hasattr)))
+        self.tests_types = self.scout.refers_to(isinstance, type, hasattr)
         self._has_invert = "UNARY_INVERT" in operations
         uses_numpy = "IMPORT_NAME" in operations or {*map(package_of, shared)} & _USING_NUMPY
         self._gives_numpy_ints = bool(uses_numpy) and any(a.is_whole for a in arguments)
