@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy
 
 from ruscompile.functions.enclosures.enclosure import (
     ROUNDING,
@@ -182,30 +181,28 @@ def arctan2(y: Enclosure, x: Enclosure, may_wrap: bool = False) -> Enclosure:
 
 
 def erf(x: Enclosure) -> Enclosure:
+    from scipy import special
+
     bell = 2 / math.sqrt(math.pi) * np.exp(-(x.centre**2))
-    coefficients = [scipy.special.erf(x.centre)] + [
-        bell * scipy.special.eval_hermite(k - 1, -x.centre) / math.factorial(k)
-        for k in _orders(x)[1:]
+    coefficients = [special.erf(x.centre)] + [
+        bell * special.eval_hermite(k - 1, -x.centre) / math.factorial(k) for k in _orders(x)[1:]
     ]
     order = x.basis.order
     scale = 2 / math.sqrt(math.pi) * _CRAMER * math.sqrt(2**order * math.factorial(order))
     bound = scale * np.exp(-(_nearest_to_zero(x) ** 2) / 2) / math.factorial(order + 1)
-    return x.series(coefficients, bound, _monotonic(scipy.special.erf, x))
+    return x.series(coefficients, bound, _monotonic(special.erf, x))
 
 
 def gammaln(x: Enclosure) -> Enclosure:
     """For positive x, where the size of each higher derivative only falls."""
+    from scipy import special
 
     def coefficient(k: int, at: Any) -> Any:
-        return (
-            scipy.special.polygamma(k - 1, at) / math.factorial(k)
-            if k
-            else scipy.special.gammaln(at)
-        )
+        return special.polygamma(k - 1, at) / math.factorial(k) if k else special.gammaln(at)
 
     bound = np.abs(coefficient(x.basis.order + 1, _nearest_to_zero(x)))
-    low = scipy.special.gammaln(np.clip(_GAMMA_MINIMUM, x.low, x.high))
-    high = np.maximum(scipy.special.gammaln(x.low), scipy.special.gammaln(x.high))
+    low = special.gammaln(np.clip(_GAMMA_MINIMUM, x.low, x.high))
+    high = np.maximum(special.gammaln(x.low), special.gammaln(x.high))
     slack = np.where(x.low > 0, 1e-15, np.nan)
     coefficients = [coefficient(k, x.centre) for k in _orders(x)]
     return x.series(coefficients, bound, outward(low, high)).widened(slack)
@@ -213,9 +210,11 @@ def gammaln(x: Enclosure) -> Enclosure:
 
 def _bessel(order: Any, x: Enclosure) -> Enclosure:
     """J of a whole order. Every derivative of it lies within ±1."""
+    from scipy import special
+
     if np.any(order != np.rint(order)):
         return x.between(np.nan, -np.nan)
-    coefficients = [scipy.special.jvp(order, x.centre, k) / math.factorial(k) for k in _orders(x)]
+    coefficients = [special.jvp(order, x.centre, k) / math.factorial(k) for k in _orders(x)]
     undefined = 0 * (x.low + x.high)
     found = x.series(
         coefficients, 1 / math.factorial(len(coefficients)), (undefined - 1, undefined + 1)
@@ -227,9 +226,11 @@ def _by_formula(name: str, formula: Rule) -> Rule:
     """A monotonic function, whose model comes from simpler ones and its interval from its ends."""
 
     def rule(x: Enclosure) -> Enclosure:
+        from scipy import special
+
         model = formula(x)  # whose steps are rounded as doubles, which the real function's are not
         model = model.widened(4 * ROUNDING * (1 + np.abs(model.centre)))
-        low, high = _monotonic(getattr(np, name, None) or getattr(scipy.special, name), x)
+        low, high = _monotonic(getattr(np, name, None) or getattr(special, name), x)
         slack = _TAIL_ROUNDING * (name in ("erfc", "ndtr"))
         return model.within(low * (1 - slack), high * (1 + slack))
 
@@ -308,7 +309,7 @@ RULES: dict[Any, Rule] = {
     np.angle: lambda x: arctan2(x.imag, x.real, may_wrap=x.basis.period > 0),
     **dict.fromkeys((np.degrees, np.rad2deg), lambda x: x * (180 / np.pi)),
     **dict.fromkeys((np.radians, np.deg2rad), lambda x: x * (np.pi / 180)),
-    # SciPy's functions go by name, so that `scipy.special` is only imported if f uses it.
+    # SciPy's functions go by name, so that SciPy is only imported if f uses it.
     "erf": erf,
     "gammaln": gammaln,
     "gamma": lambda x: exp(gammaln(x)),

@@ -61,7 +61,9 @@ class Paths:
         return result
 
     def _follow(self, answers: tuple[bool, ...]) -> Symbol:
-        recorder = self.recorder if len(self.routes) < _MOST_PATHS else give_up()
+        if len(self.routes) == _MOST_PATHS:
+            give_up()
+        recorder = self.recorder
         recorder.start(answers)
         symbols = [
             recorder.new("argument", (), int if argument.is_whole else float, index)

@@ -14,7 +14,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy
 
 from ruscompile.functions.tracing.complex_symbols import ComplexSymbol
 from ruscompile.functions.tracing.symbols import Symbol
@@ -37,11 +36,18 @@ def recorder_of(*values: Any) -> Any:
     return None
 
 
+def special(name: str) -> Any:
+    """One of SciPy's ufuncs. SciPy is only imported if f needs it."""
+    import scipy.special
+
+    return getattr(scipy.special, name)
+
+
 def _of_math(name: str, *args: Any) -> Any:
     if name == "log" and len(args) == 2:
         logs = [_of_math(name, arg) if recorder_of(arg) else math.log(arg) for arg in args]
         return logs[0] / logs[1]
-    op = getattr(np, name, None) or getattr(scipy.special, name.replace("lgamma", "gammaln"))
+    op = getattr(np, name, None) or special(name.replace("lgamma", "gammaln"))
     recorder = recorder_of(*args) if len(args) == op.nin else give_up()
     terms = [recorder.symbol(arg).cast(float).term for arg in args]
     value = recorder.new(op, terms, float, rough=name not in ("sqrt", "fabs"))

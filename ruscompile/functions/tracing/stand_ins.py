@@ -13,9 +13,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy
 
-from ruscompile.functions.tracing.rules import RULES, of_vectorized, polyval, recorder_of
+from ruscompile.functions.tracing.rules import RULES, of_vectorized, polyval, recorder_of, special
 from ruscompile.functions.tracing.symbols import Symbol
 from ruscompile.functions.tracing.terms import give_up
 from ruscompile.functions.values.copying import package_of
@@ -83,10 +82,10 @@ class _Normal(StandIn):
         return ((x - loc) / scale - self._loc) / self._scale
 
     def cdf(self, *args: Any, **options: Any) -> Any:
-        return scipy.special.ndtr(self._standard(*args, **options))
+        return special("ndtr")(self._standard(*args, **options))
 
     def sf(self, *args: Any, **options: Any) -> Any:
-        return scipy.special.ndtr(-self._standard(*args, **options))
+        return special("ndtr")(-self._standard(*args, **options))
 
     def pdf(self, x: Any, loc: Any = 0.0, scale: Any = 1.0) -> Any:
         bell = np.exp(-(self._standard(x, loc, scale) ** 2) / 2)

@@ -218,10 +218,8 @@ class Symbol:
             low, high = 0, masks[0]
         if self.term.kind is float or not (abs(low) < 2**53 and abs(high) < 2**53):
             give_up()
-        size, places = (
-            (self if low >= 0 else abs(self)).cast(int),
-            int(max(high, -low)).bit_length(),
-        )
+        size = (self if low >= 0 else abs(self)).cast(int)
+        places = int(max(high, -low)).bit_length()
         return sum((size >> place & 1 for place in range(places)), size & 0)
 
     def __bool__(self) -> bool:

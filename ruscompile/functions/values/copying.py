@@ -64,13 +64,14 @@ class Copy:
             self._walk(late)
         facts = marshal.dumps(self._facts, 2)
         self.size, self.digest = len(facts), hashlib.sha256(facts).digest()
-        self._facts.clear()  # f may read large tables
+        # A call of the copy may come back to `of`, as an import does, so later facts are dropped.
+        self._facts: Any = collections.deque(maxlen=0)
 
     def _walk(self, late: Collection[Global]) -> None:
         self.shared: list[Any] = []  # what the copy has in common with f, such as builtins
         self.operations: set[str] = set()  # the kinds of instruction in its code
         self._homes: list[Any] = []  # the module of each function
-        self._facts: list[Any] = []
+        self._facts = []
         self._made: dict[int, tuple[int, Any, Any]] = {}  # (number, original, copy), by its id
         self._spaces: dict[int, tuple[Any, Any]] = {}  # globals, and a module with their copy
         self._wanted: dict[Global, None] = {}

@@ -238,5 +238,8 @@ def _number(value: Any) -> complex:
 
 
 def _as_plain(column: Any, argument: Argument) -> list[float]:
-    values = column.tolist()
-    return [int(v) if v.is_integer() else v for v in values] if argument.is_whole else values
+    if not argument.is_whole:
+        return column.tolist()
+    if (column == np.rint(column)).all() and np.abs(column).max(initial=0) < 2.0**62:
+        return column.astype(np.int64).tolist()
+    return [int(value) if value.is_integer() else value for value in column.tolist()]

@@ -49,7 +49,7 @@ class Route:
         self.has_raised = False  # an exception reached the user's code, caught or not
         self.may_catch = False  # one could have been caught there
         self.result: Any = None  # and still None if the call failed
-        self._at_identity, self._finalisers = at_identity, list[FrameType]()
+        self._at_identity, self._finalisers = at_identity, set[FrameType]()
 
     def follow(self, function: Function, *arguments: Any) -> Route:
         self.result = _watched(self._enter, function, arguments)
@@ -59,7 +59,8 @@ class Route:
         code, module = frame.f_code, frame.f_globals.get("__name__")
         self.entered.add(code)
         if code.co_name == "__del__" or frame.f_back in self._finalisers:  # no copy has those
-            return self._finalisers.append(frame)
+            self._finalisers.add(frame)
+            return None
         # Code without a module is the user's, unless a library generated it for its own use.
         caller = frame.f_back.f_globals.get("__name__", "") if frame.f_back else ""
         if is_library(module or (None if caller.startswith("ruscompile.") else caller)):

@@ -17,12 +17,11 @@ from ruscompile.analysis.angles import angle_of
 from ruscompile.analysis.space import FINE, Missed, Space
 from ruscompile.ir import Goal, Input, Register
 from ruscompile.ir.expr import Array
-from ruscompile.ir.inputs import offsets
+from ruscompile.ir.inputs import offsets, raw_integers
 from ruscompile.ir.series import Where, set_bits
 from ruscompile.limits import LISTED_AT_ONCE, LISTED_BITS
 from ruscompile.methods.series.tube import Tube
 
-# Inputs that are evaluated at once. It bounds the memory that the user's function takes.
 # A tube on this few bits is so quick to transform that it is listed whole and never shrunk.
 _TINY_BITS = 12
 # For wider inputs, the numbers of leading bits that are tried in turn.
@@ -159,7 +158,7 @@ class GoalTubes:
         raw = np.full(len(index), (others >> start) % size)
         if own:  # they are consecutive, both in the index and in the register
             raw |= (index >> own[0] & (1 << len(own)) - 1) << (places[own[0]] - start)
-        return raw - size * (raw >= size // 2) if register.signed else raw
+        return raw_integers(register, raw) if register.signed else raw
 
 
 def leading_first(spans: Sequence[Sequence[int]]) -> list[int]:
